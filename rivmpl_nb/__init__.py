@@ -1,0 +1,1 @@
+"""Fast nonsmooth optimization on manifolds."""
