@@ -1,0 +1,55 @@
+"""What every reader returns, and what it raises."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+
+class DataFileError(ValueError):
+    """A file cannot be read or written, for a reason that the user can put right."""
+
+
+@dataclass(frozen=True, eq=False)
+class NamedMatrix:
+    """A finite float64 matrix, the names that its file gave, and notes on what was inferred."""
+
+    values: np.ndarray | sparse.csr_array
+    row_names: tuple[str, ...] | None = None
+    column_names: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+    def transposed(self) -> "NamedMatrix":
+        return NamedMatrix(_row_major(self.values.T), self.column_names, self.row_names, self.notes)
+
+
+def checked_values(array: Any, label: str) -> np.ndarray | sparse.csr_array:
+    """Convert a stored array to a finite float64 matrix. A vector becomes one column."""
+    if array.dtype.kind not in "biuf":
+        content = {"c": "complex numbers", "U": "text", "S": "text"}.get(array.dtype.kind)
+        raise DataFileError(f"{label} holds {content or 'records or objects'}, not real numbers")
+    if array.ndim not in (1, 2) or 0 in array.shape:
+        raise DataFileError(f"{label} has shape {array.shape}, but a non-empty matrix is needed")
+    if hasattr(array, "check_format"):
+        # SciPy's conversions trust the indices, and crash on damaged ones.
+        array.check_format(full_check=True)
+    values = _row_major(array.reshape(-1, 1) if array.ndim == 1 else array)
+    if not np.isfinite(values if isinstance(values, np.ndarray) else values.data).all():
+        entries = sparse.coo_array(values)
+        bad = np.flatnonzero(~np.isfinite(entries.data))
+        raise DataFileError(
+            f"{label} has a missing or infinite value ({entries.data[bad[0]]}) at row "
+            f"{entries.row[bad[0]] + 1}, column {entries.col[bad[0]] + 1}, counting from 1 "
+            f"({bad.size} in all); fill them in or remove them"
+        )
+    return values
+
+
+def _row_major(array: Any) -> np.ndarray | sparse.csr_array:
+    # One memory layout for every format, so that the same data gives the same rounding.
+    if not sparse.issparse(array):
+        return np.ascontiguousarray(array, dtype=np.float64)
+    values = sparse.csr_array(array.astype(np.float64, copy=False))
+    values.sum_duplicates()
+    return values
