@@ -184,7 +184,7 @@ def _look_like_labels(cells: list[str], below: list[list[str]]) -> bool:
         return False
     if len(labels) >= _SUSPICIOUS_RUN and len({b - a for a, b in pairwise(labels)}) == 1:
         return True
-    if labels == list(range(len(labels))) and len(labels) > 2:
+    if labels == list(range(len(labels))):
         return True
     if all(1900 <= label <= 2100 for label in labels):
         return True
@@ -215,7 +215,7 @@ def _has_row_names(labels: Record | None, body: list[Record], width: int) -> boo
             _IDENTIFIER_LABEL.fullmatch(corner) and (identifiers or any(map(is_text, column)))
         ):
             return True
-    if _counts_up(column, _SUSPICIOUS_RUN):
+    if _counts_up(column, 3):
         raise DataFileError(
             f"line {body[0].line}, column 1 starts the count {', '.join(column[:3])}, ..., which "
             "could be row numbers or data; pass --row-names or --no-row-names"

@@ -94,7 +94,7 @@ def test_header_and_row_names_are_inferred(read, content, rows, columns):
     )
 
 
-COUNTED = "t,x\n" + "".join(f"{i},0.5\n" for i in range(5))
+COUNTED = "t,x\n" + "".join(f"{i},0.5\n" for i in range(3))
 
 
 @pytest.mark.parametrize(
@@ -103,6 +103,7 @@ COUNTED = "t,x\n" + "".join(f"{i},0.5\n" for i in range(5))
         ("0,1,2\n" + BARE, "line 1 .* --header or --no-header", {"header": True}, VALUES[0]),
         ("0,1,2\n" + BARE, "line 1 .* --header or --no-header", {"header": False}, [0, 1, 2]),
         ("land,2001,2002\na,5,3\nb,4,1\n", "line 1 .* --header", {"header": True}, [5, 3]),
+        ("0,1\n4,4\n5,2\n", "line 1 .* --header", {"header": True}, [4, 4]),
         (COUNTED, "line 2, column 1 .* --no-row-names", {"row_names": False}, [0, 0.5]),
         (COUNTED, "line 2, column 1 .* --row-names", {"row_names": True}, [0.5]),
         (",y,z\n" + BARE, "line 1, column 1 has no name", {"row_names": False}, VALUES[0]),
