@@ -1,0 +1,197 @@
+"""The four kinds of operator, and the fallback for everything that is optional.
+
+Kernels, the methods listed in each `_interface`, run compiled. They take C-ordered float64 matrices,
+overwrite `out`, which never overlaps an input, and leave their inputs alone. Every other method is
+ordinary Python.
+"""
+
+import copy as copying
+import inspect
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from rivmpl_nb._compile import Compiled, Interface
+from rivmpl_nb._linalg import Matrix, combine
+
+Shape = tuple[int, int]
+
+
+class Operator(Compiled):
+    _required: ClassVar[tuple[str, ...]]
+
+    def check_shape(self, shape: Shape) -> None:
+        """Raise ValueError if the operator cannot take a matrix of this shape."""
+
+    def allocate(self, shape: Shape) -> None:
+        """Create scratch arrays as attributes. Each solve calls this on a copy of its own."""
+
+    def prepared(self, shape: Shape) -> Self:
+        """A copy that is ready to run on matrices of this shape."""
+        self.check_shape(shape)
+        duplicate = copying.copy(self)
+        duplicate.allocate(shape)
+        return duplicate
+
+    def __repr__(self) -> str:
+        return describe(self)
+
+
+class Manifold(Operator):
+    """An embedded submanifold of the matrices of shape `shape`, with the Euclidean metric."""
+
+    shape: Shape
+
+    def random_point(self, rng: np.random.Generator) -> Matrix:
+        raise NotImplementedError
+
+    def infeasibility(self, x: Matrix) -> float:
+        """How far x is from the manifold, relative to its size."""
+        raise NotImplementedError
+
+    def normal_shape(self) -> Shape:
+        """The shape of the result of `normal_coordinates`."""
+        return self.shape
+
+    def linearize(self, x: Matrix) -> None:
+        """Store what depends on x alone. The other kernels are next called with this x."""
+
+    def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        """The orthogonal projection of u onto the tangent space at x."""
+        raise NotImplementedError
+
+    def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        """A point of the manifold that agrees with x + v to first order, or NaN if none is found."""
+        raise NotImplementedError
+
+    def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        """The normal part of u, in any form that keeps its norm and varies continuously with x."""
+        self.project(x, u, out)
+        combine(1.0, u, -1.0, out, out)
+
+    def normal_vector(self, x: Matrix, coordinates: Matrix, out: Matrix) -> None:
+        """The adjoint of `normal_coordinates`."""
+        self.normal_coordinates(x, coordinates, out)
+
+    _required = ("project", "retract", "random_point")
+    _interface = Interface(
+        "Manifold", [linearize, project, retract, normal_coordinates, normal_vector]
+    )
+
+
+class Mapping(Operator):
+    """A differentiable map F from matrices to matrices."""
+
+    is_identity = False
+
+    def output_shape(self, shape: Shape) -> Shape:
+        return shape
+
+    def packed(self) -> "PackedMapping | None":
+        """A cheaper stand-in, for regularizers that have `is_entrywise_norm`."""
+        return None
+
+    def apply(self, x: Matrix, out: Matrix) -> None:
+        """F(x). It must not disturb what `linearize` stored."""
+        raise NotImplementedError
+
+    def linearize(self, x: Matrix, out: Matrix) -> None:
+        """F(x), storing what depends on x alone. `jvp` and `vjp` are next called with this x."""
+        self.apply(x, out)
+
+    def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        """The Jacobian product F'(x) v."""
+        raise NotImplementedError
+
+    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        """The adjoint product F'(x)^* w."""
+        raise NotImplementedError
+
+    _required = ("apply", "jvp", "vjp")
+    _interface = Interface("Mapping", [apply, linearize, jvp, vjp])
+
+
+class PackedMapping(Mapping):
+    """Holds each repeated entry of another mapping once, times the number of its repeats."""
+
+    def unpack(self, packed: Matrix, dual: bool) -> Matrix:
+        """A value in the other mapping's form or, with `dual`, a multiplier."""
+        raise NotImplementedError
+
+    def pack_multiplier(self, full: Matrix) -> Matrix:
+        raise NotImplementedError
+
+
+class Regularizer(Operator):
+    """A finite function theta with a prox, convex after adding `weak_convexity` / 2 * |z|^2."""
+
+    weak_convexity = 0.0
+    is_entrywise_norm = False  # a multiple of the sum of |z_ij|
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether theta vanishes everywhere, so that the solver can drop its term."""
+        return False
+
+    def value(self, z: Matrix) -> float:
+        raise NotImplementedError
+
+    def prox(self, z: Matrix, step: float, out: Matrix) -> None:
+        """The minimizer of theta(u) + |u - z|^2 / (2 step). Always step * weak_convexity < 1."""
+        raise NotImplementedError
+
+    def linearize(self, z: Matrix, step: float) -> None:
+        """Store what `prox_jacobian` needs at this z and step. `value` and `prox` must keep it."""
+
+    def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
+        """An element of the generalized Jacobian of the prox at z, applied to d."""
+        raise NotImplementedError
+
+    def smooth_gradient(self, z: Matrix, out: Matrix) -> float:
+        """The distance from z to the nearest kink of theta. If positive, `out` is the gradient."""
+        return 0.0
+
+    _required = ("value", "prox")
+    _interface = Interface("Regularizer", [value, prox, linearize, prox_jacobian, smooth_gradient])
+
+
+class Smooth(Operator):
+    """A function f with a Lipschitz gradient near the manifold."""
+
+    def value(self, x: Matrix) -> float:
+        raise NotImplementedError
+
+    def gradient(self, x: Matrix, out: Matrix) -> None:
+        """The Euclidean gradient."""
+        raise NotImplementedError
+
+    def value_and_gradient(self, x: Matrix, out: Matrix) -> float:
+        self.gradient(x, out)
+        return self.value(x)
+
+    _required = ("value", "gradient")
+    _interface = Interface("Smooth", [value, gradient, value_and_gradient])
+
+
+def require_rows(operator: object, shape: Shape, rows: int, source: str) -> None:
+    """For `check_shape`: the input must have as many rows as the operator's data says."""
+    if shape[0] != rows:
+        raise ValueError(
+            f"{type(operator).__name__} needs an input with {rows} rows, to match {source}, "
+            f"but got shape {shape}"
+        )
+
+
+def describe(operator: Any) -> str:
+    """`Class(argument=value, ...)`, from the attributes that are named like the arguments."""
+    arguments = inspect.signature(type(operator).__init__).parameters
+    shown = [name for name in list(arguments)[1:] if hasattr(operator, name)]
+    values = (f"{name}={_brief(getattr(operator, name))}" for name in shown)
+    return f"{type(operator).__name__}({', '.join(values)})"
+
+
+def _brief(value: Any) -> str:
+    if hasattr(value, "dtype") and getattr(value, "shape", ()):
+        kind = "array" if isinstance(value, np.ndarray) else "sparse"
+        return f"<{'x'.join(map(str, value.shape))} {kind}>"
+    return repr(value)

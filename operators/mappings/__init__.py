@@ -1,0 +1,1 @@
+"""The built-in mappings, one a file."""

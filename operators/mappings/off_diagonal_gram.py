@@ -1,0 +1,54 @@
+from typing import Any
+
+import numpy as np
+
+from rivmpl_nb import _validate
+from rivmpl_nb._compile import kernel
+from rivmpl_nb._linalg import Matrix, gemm, gemm_tn
+
+from .._matrices import data_matrix
+from .._protocol import Mapping, Shape, require_rows
+
+
+@kernel
+def _off_diagonal_sum(a: Matrix, out: Matrix) -> None:
+    """out = a + a^T with a zero diagonal. The two may be the same matrix."""
+    for i in range(a.shape[0]):
+        out[i, i] = 0.0
+        for j in range(i):
+            out[i, j] = out[j, i] = a[i, j] + a[j, i]
+
+
+class OffDiagonalGram(Mapping):
+    """F(X) = X^T B^T B X with a zero diagonal: the covariances of the scores of `data`, B."""
+
+    def __init__(self, data: Any) -> None:
+        self.data = _validate.matrix("data", data)
+
+    def check_shape(self, shape: Shape) -> None:
+        require_rows(self, shape, self.data.shape[1], "the columns of data")
+
+    def output_shape(self, shape: Shape) -> Shape:
+        return shape[1], shape[1]
+
+    def allocate(self, shape: Shape) -> None:
+        self.factor = data_matrix(self.data)
+        self.scores = np.empty((self.data.shape[0], shape[1]))
+        self.covariance_x, self.square = np.empty(shape), np.empty((shape[1], shape[1]))
+
+    def apply(self, x: Matrix, out: Matrix) -> None:
+        self.factor.multiply(x, 1.0, self.scores)
+        gemm_tn(0.5, self.scores, self.scores, 0.0, out)
+        _off_diagonal_sum(out, out)
+
+    def linearize(self, x: Matrix, out: Matrix) -> None:
+        self.apply(x, out)
+        self.factor.multiply_transposed(self.scores, 1.0, self.covariance_x)
+
+    def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        gemm_tn(1.0, self.covariance_x, v, 0.0, out)
+        _off_diagonal_sum(out, out)
+
+    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        _off_diagonal_sum(w, self.square)
+        gemm(1.0, self.covariance_x, self.square, 0.0, out)

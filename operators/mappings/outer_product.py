@@ -1,0 +1,25 @@
+from rivmpl_nb._linalg import Matrix, gemm, gemm_nt, gemm_tn
+
+from .._protocol import Mapping, PackedMapping, Shape
+from ._packed_outer_product import PackedOuterProduct
+
+
+class OuterProduct(Mapping):
+    """F(X) = X X^T"""
+
+    def output_shape(self, shape: Shape) -> Shape:
+        return shape[0], shape[0]
+
+    def packed(self) -> PackedMapping:
+        return PackedOuterProduct()
+
+    def apply(self, x: Matrix, out: Matrix) -> None:
+        gemm_nt(1.0, x, x, 0.0, out)
+
+    def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        gemm_nt(1.0, x, v, 0.0, out)
+        gemm_nt(1.0, v, x, 1.0, out)
+
+    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        gemm(1.0, w, x, 0.0, out)
+        gemm_tn(1.0, w, x, 1.0, out)

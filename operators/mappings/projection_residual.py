@@ -1,0 +1,47 @@
+from typing import Any
+
+import numpy as np
+
+from rivmpl_nb import _validate
+from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_nt, gemm_tn
+
+from .._protocol import Mapping, Shape, require_rows
+
+
+class ProjectionResidual(Mapping):
+    """F(X) = (I - X X^T) L, for a `factor` L.
+
+    Its Frobenius norm is the same for every L with L L^T = S, such as S^(1/2) or, where S = B^T B,
+    the transposed data B^T.
+    """
+
+    def __init__(self, factor: Any) -> None:
+        self.factor = _validate.dense("factor", factor)
+
+    def check_shape(self, shape: Shape) -> None:
+        require_rows(self, shape, len(self.factor), "the rows of factor")
+
+    def output_shape(self, shape: Shape) -> Shape:
+        return shape[0], self.factor.shape[1]
+
+    def allocate(self, shape: Shape) -> None:
+        self.coordinates, self.scratch = np.empty((2, shape[1], self.factor.shape[1]))
+
+    def apply(self, x: Matrix, out: Matrix) -> None:
+        gemm_tn(1.0, x, self.factor, 0.0, self.scratch)
+        copy(self.factor, out)
+        gemm(-1.0, x, self.scratch, 1.0, out)
+
+    def linearize(self, x: Matrix, out: Matrix) -> None:
+        self.apply(x, out)
+        copy(self.scratch, self.coordinates)
+
+    def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        gemm_tn(1.0, v, self.factor, 0.0, self.scratch)
+        gemm(-1.0, x, self.scratch, 0.0, out)
+        gemm(-1.0, v, self.coordinates, 1.0, out)
+
+    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        gemm_tn(1.0, x, w, 0.0, self.scratch)
+        gemm_nt(-1.0, self.factor, self.scratch, 0.0, out)
+        gemm_nt(-1.0, w, self.coordinates, 1.0, out)

@@ -1,0 +1,50 @@
+from typing import Any
+
+import numpy as np
+
+from rivmpl_nb import _validate
+from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_nt, gemm_tn
+
+from .._protocol import Mapping, Shape, require_rows
+from .._symplectic import inverse_times, j_times, require_even
+
+
+class SymplecticResidual(Mapping):
+    """F(X) = X X^+ A - A, for `snapshots` A and the symplectic inverse X^+ = J^T X^T J."""
+
+    def __init__(self, snapshots: Any) -> None:
+        self.snapshots = _validate.dense("snapshots", snapshots)
+        require_even("the number of rows of snapshots", len(self.snapshots))
+
+    def check_shape(self, shape: Shape) -> None:
+        require_rows(self, shape, len(self.snapshots), "the rows of snapshots")
+        require_even("the number of columns of SymplecticResidual's input", shape[1])
+
+    def output_shape(self, shape: Shape) -> Shape:
+        return shape[0], self.snapshots.shape[1]
+
+    def allocate(self, shape: Shape) -> None:
+        self.coordinates, self.first, self.second = np.empty((3, shape[1], self.snapshots.shape[1]))
+
+    def apply(self, x: Matrix, out: Matrix) -> None:
+        inverse_times(x, self.snapshots, self.second, self.first)
+        copy(self.snapshots, out)
+        gemm(1.0, x, self.first, -1.0, out)
+
+    def linearize(self, x: Matrix, out: Matrix) -> None:
+        self.apply(x, out)
+        copy(self.first, self.coordinates)
+
+    def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        inverse_times(v, self.snapshots, self.second, self.first)
+        gemm(1.0, x, self.first, 0.0, out)
+        gemm(1.0, v, self.coordinates, 1.0, out)
+
+    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        """W (X^+ A)^T + J A (J X^T W)^T"""
+        half = x.shape[0] // 2
+        gemm_nt(1.0, w, self.coordinates, 0.0, out)
+        gemm_tn(1.0, x, w, 0.0, self.second)
+        j_times(1.0, self.second, self.first)
+        gemm_nt(1.0, self.snapshots[half:], self.first, 1.0, out[:half])
+        gemm_nt(-1.0, self.snapshots[:half], self.first, 1.0, out[half:])

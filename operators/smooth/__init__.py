@@ -1,0 +1,1 @@
+"""The built-in smooth terms, one a file."""

@@ -1,0 +1,37 @@
+from typing import Any
+
+import numpy as np
+
+from rivmpl_nb import _validate
+from rivmpl_nb._linalg import Matrix, dot
+
+from .._matrices import data_matrix
+from .._protocol import Shape, Smooth, require_rows
+
+
+class FactoredQuadratic(Smooth):
+    """f(X) = weight * |B X|^2 + offset, for a `factor` B, dense or sparse. B^T B is not formed."""
+
+    def __init__(self, factor: Any, weight: float = 1.0, offset: float = 0.0) -> None:
+        self.factor = _validate.matrix("factor", factor)
+        self.weight = _validate.real("weight", weight)
+        self.offset = _validate.real("offset", offset)
+
+    def check_shape(self, shape: Shape) -> None:
+        require_rows(self, shape, self.factor.shape[1], "the columns of factor")
+
+    def allocate(self, shape: Shape) -> None:
+        self.data = data_matrix(self.factor)
+        self.scores = np.empty((self.factor.shape[0], shape[1]))
+
+    def value(self, x: Matrix) -> float:
+        self.data.multiply(x, 1.0, self.scores)
+        return self.weight * dot(self.scores, self.scores) + self.offset
+
+    def gradient(self, x: Matrix, out: Matrix) -> None:
+        self.value_and_gradient(x, out)
+
+    def value_and_gradient(self, x: Matrix, out: Matrix) -> float:
+        value = self.value(x)
+        self.data.multiply_transposed(self.scores, 2.0 * self.weight, out)
+        return value

@@ -1,0 +1,34 @@
+from typing import Any
+
+import numpy as np
+
+from rivmpl_nb import _validate
+from rivmpl_nb._linalg import Matrix, dot
+
+from .._matrices import data_matrix
+from .._protocol import Shape, Smooth, require_rows
+
+
+class TraceQuadratic(Smooth):
+    """f(X) = weight * tr(X^T A X) + offset, for a symmetric `matrix` A, dense or sparse."""
+
+    def __init__(self, matrix: Any, weight: float = 1.0, offset: float = 0.0) -> None:
+        self.matrix = _validate.symmetric("matrix", matrix)
+        self.weight = _validate.real("weight", weight)
+        self.offset = _validate.real("offset", offset)
+
+    def check_shape(self, shape: Shape) -> None:
+        require_rows(self, shape, self.matrix.shape[0], "matrix")
+
+    def allocate(self, shape: Shape) -> None:
+        self.data, self.scratch = data_matrix(self.matrix), np.empty(shape)
+
+    def value(self, x: Matrix) -> float:
+        return self.value_and_gradient(x, self.scratch)
+
+    def gradient(self, x: Matrix, out: Matrix) -> None:
+        self.data.multiply(x, 2.0 * self.weight, out)
+
+    def value_and_gradient(self, x: Matrix, out: Matrix) -> float:
+        self.gradient(x, out)
+        return 0.5 * dot(x, out) + self.offset

@@ -1,0 +1,71 @@
+"""Loads a compiled entry point from the disk cache, or compiles and stores it."""
+
+import functools
+import hashlib
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import llvmlite
+import numba
+import numpy as np
+import scipy
+
+from . import cache, internals
+from .fingerprint import fingerprint
+from .internals import Entry
+
+# This package generates code that no fingerprint sees. Read now, while it matches what is loaded.
+_GENERATOR = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
+
+
+@functools.cache
+def _toolchain() -> str:
+    versions = [sys.version, *(m.__version__ for m in (numba, llvmlite, np, scipy))]
+    settings = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
+    values = [repr(getattr(numba.config, name, None)) for name in settings]
+    return fingerprint(_GENERATOR, versions, values, internals.target_cpu())
+
+
+@functools.cache
+def warn_uncached(reason: str) -> None:
+    warnings.warn(f"compiling without the disk cache: {reason}", RuntimeWarning, stacklevel=1)
+
+
+@functools.cache
+def _announce() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print("rivmpl: compiling kernels, once; later runs load them from disk", file=sys.stderr)
+
+
+def load_or_compile(content: str | None, build: Callable[[], Entry], library_only: bool) -> Entry:
+    """`content` is a fingerprint of the code, or None to leave the cache alone."""
+    key = fingerprint(content, _toolchain())
+    with internals.compiler_lock:
+        if content and (payload := cache.read(key)):
+            try:
+                return internals.load_entry(payload, library_only)
+            except Exception as error:
+                warn_uncached(f"an entry did not load ({error!r})")
+        _announce()
+        internals.use_fresh_symbols()
+        entry = build()
+        if content:
+            _store(key, entry)
+        return entry
+
+
+def _store(key: str, entry: Entry) -> None:
+    try:
+        payload = internals.dump_entry(entry)
+        if payload is None:
+            warn_uncached("an operator uses a large global array; store it on `self` instead")
+        else:
+            cache.write(key, payload)
+    except OSError as error:
+        warn_uncached(f"cannot write to {cache.directory()} ({error.strerror})")
+    except Exception as error:
+        warn_uncached(f"this Numba version did not serialize the code ({error!r})")

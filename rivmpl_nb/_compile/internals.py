@@ -1,0 +1,180 @@
+"""Everything that relies on Numba's private interfaces. tests/compile/ fails if they change."""
+
+import functools
+import itertools
+import pickle
+import secrets
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numba import extending, njit, types
+from numba.core import cgutils, serialize
+from numba.core.bytecode import FunctionIdentity
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+from numba.core.typing import templates
+
+from .interface import Interface, Method
+
+compiler_lock = global_compiler_lock
+
+MATRIX = types.float64[:, ::1]
+SLOT_TYPES = (MATRIX, MATRIX, MATRIX, types.int64[::1], types.float64)
+DISPATCH = types.float64(types.int64, types.int64, *SLOT_TYPES)
+
+
+class Entry(NamedTuple):
+    """A compiled function. `call` does not check types, so arguments must match exactly."""
+
+    call: Callable[..., Any]
+    address: int
+    result: Any  # owns the machine code
+
+
+def _entry(result: Any) -> Entry:
+    address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    return Entry(result.entry_point, address, result)
+
+
+def use_fresh_symbols() -> None:
+    """Numba numbers symbols from 1, so code cached by two processes would link to each other's."""
+    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
+
+
+def compile_entry(function: Callable[..., Any], signature: Any, nogil: bool) -> Entry:
+    dispatcher = njit(signature, nogil=nogil, no_cfunc_wrapper=True)(function)
+    return _entry(*dispatcher.overloads.values())
+
+
+def dump_entry(entry: Entry) -> bytes | None:
+    """The machine code, or None if it holds addresses that are valid in this process only."""
+    if entry.result.library.has_dynamic_globals or entry.result.lifted:
+        return None
+    return serialize.dumps(entry.result._reduce())
+
+
+def load_entry(payload: bytes, library_only: bool) -> Entry:
+    context = cpu_target.target_context
+    if library_only:
+        rtsys.initialize(context)
+    else:  # users' code may need symbols that Numba registers with its NumPy implementations
+        context.refresh()
+    return _entry(CompileResult._rebuild(context, *pickle.loads(payload)))
+
+
+def target_cpu() -> tuple[str, ...]:
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
+def overloads() -> list[tuple[Any, Callable[..., Any]]]:
+    """(function or attribute name, its `@overload` definition), for every one registered."""
+    registry = templates.builtin_registry
+    return [
+        (getattr(template, "_attr", template.key), template._overload_func)
+        for template in (*registry.functions, *registry.attributes)
+        if hasattr(template, "_overload_func")
+    ]
+
+
+def fixed_signatures(dispatcher: Any) -> list[Any] | None:
+    """The signatures that were given to `njit`, or None if it infers them."""
+    return None if dispatcher._can_compile else dispatcher.nopython_signatures
+
+
+def jitclass_methods(jitclass: Any) -> dict[str, Any]:
+    """The dispatchers behind the methods of a jitclass or of its instance."""
+    description = getattr(jitclass, "_numba_type_", None) or jitclass.class_type
+    return {**description.jit_methods, **description.jit_static_methods}
+
+
+def static_method_names(instance: Any) -> set[str]:
+    return set(instance._numba_type_.jit_static_methods)
+
+
+def is_jitclass_instance(value: object) -> bool:
+    return isinstance(getattr(value, "_numba_type_", None), types.ClassInstanceType)
+
+
+def instance_type(jitclass: Any) -> Any:
+    return jitclass.class_type.instance_type
+
+
+@extending.intrinsic
+def owner_of(_: Any, instance: Any) -> Any:
+    """The memory block of a jitclass instance. Python keeps it alive and reads its `.data`."""
+    block = types.MemInfoPointer(types.voidptr)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        context.nrt.incref(builder, instance, args[0])
+        meminfo = context.make_helper(builder, instance, args[0]).meminfo
+        return builder.bitcast(meminfo, context.get_value_type(block))
+
+    return block(instance), generate
+
+
+def reinterpret_as(target: Any) -> Any:
+    """A compiled cast from a pair of addresses, or an array of pairs, to a reference type.
+
+    A jitclass reference is (owner, data); with a null owner it is borrowed from Python.
+    """
+
+    @extending.intrinsic
+    def reinterpret(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            context.nrt.incref(builder, signature.args[0], args[0])
+            slot = cgutils.alloca_once_value(builder, args[0])
+            pointer = context.get_value_type(target).as_pointer()
+            return builder.load(builder.bitcast(slot, pointer))
+
+        return target(types.unliteral(value)), generate
+
+    return reinterpret
+
+
+@functools.cache
+def reference_type(interface: Interface) -> Any:
+    """The Numba type of (dispatch function, instance), with the methods of `interface`."""
+    kind = type(f"{interface.name}Reference", (types.Type,), {})
+    members = [("dispatch", types.intp), ("instance", types.intp)]
+    extending.register_model(kind)(
+        lambda manager, t: extending.models.StructModel(manager, t, members)
+    )
+    attributes: dict[str, Any] = {"key": kind}
+    for i, method in enumerate(interface.methods):
+        attributes[f"resolve_{method.name}"] = _define_call(kind, i, method)
+    extending.infer_getattr(type("Methods", (templates.AttributeTemplate,), attributes))
+    return kind(interface.name)
+
+
+def _define_call(kind: type, index: int, method: Method) -> Any:
+    key = f"{kind.__name__}.{method.name}"
+    returns = types.float64 if method.returns_value else types.none
+
+    @extending.lower_builtin(key, kind, types.VarArg(types.Any))
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        reference = context.make_helper(builder, signature.args[0], args[0])
+        values = [context.get_constant_null(slot_type) for slot_type in SLOT_TYPES]
+        for slot, value in zip(method.slots, args[1:], strict=True):
+            values[slot] = value
+        convention = context.call_conv
+        function_type = convention.get_function_type(DISPATCH.return_type, DISPATCH.args)
+        status, result = convention.call_function(
+            builder,
+            builder.inttoptr(reference.dispatch, function_type.as_pointer()),
+            DISPATCH.return_type,
+            DISPATCH.args,
+            [reference.instance, context.get_constant(types.int64, index), *values],
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result if method.returns_value else context.get_dummy_value()
+
+    @templates.bound_function(key)
+    def resolve(self: Any, reference: Any, args: Any, keywords: Any) -> Any:
+        expected = [SLOT_TYPES[slot] for slot in method.slots]
+        fits = len(args) == len(expected) and all(map(self.context.can_convert, args, expected))
+        return returns(*expected) if fits and not keywords else None
+
+    return resolve

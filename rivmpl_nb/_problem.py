@@ -1,0 +1,119 @@
+"""A problem: a manifold, a smooth term and any number of regularized mappings."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _validate
+from ._compile import instantiate
+from ._linalg import Matrix
+from .operators import Manifold, Mapping, Regularizer, Smooth, Zero
+from .operators._adapters import as_operator
+from .operators._protocol import PackedMapping, Shape
+
+_FEASIBILITY = 1e-5  # admits a point that was stored in float32; the solver then restores it
+
+
+class Term(NamedTuple):
+    regularizer: Regularizer
+    mapping: Mapping
+
+
+@dataclass(frozen=True)
+class Published:
+    """The settings that the paper chooses per experiment. The defaults are its clustering ones."""
+
+    rivmpl_ftol: float = 1e-8
+
+
+class Problem:
+    """Minimize `smooth(x) + sum(regularizer(mapping(x)) for regularizer, mapping in terms)`.
+
+    Args:
+        manifold: where x lives.
+        smooth: the differentiable part, if there is one.
+        terms: pairs (regularizer, mapping).
+        start: the default starting point, or a function from a NumPy random generator to one.
+            Without it, a solve starts at a random point.
+    """
+
+    def __init__(
+        self,
+        manifold: Any,
+        smooth: Any = None,
+        terms: Iterable[tuple[Any, Any]] = (),
+        *,
+        start: Any | Callable[[np.random.Generator], Any] = None,
+    ) -> None:
+        self.manifold = as_operator("manifold", manifold, Manifold)
+        self.shape = self.manifold.shape
+        self.smooth = Zero() if smooth is None else as_operator("smooth", smooth, Smooth)
+        _check_shape("smooth", self.smooth, self.shape)
+        if not isinstance(terms, Iterable):
+            raise TypeError(f"terms must be a list of (regularizer, mapping) pairs, got {terms!r}")
+        self.terms = tuple(self._term(f"terms[{i}]", pair) for i, pair in enumerate(terms))
+        self._start = start if start is None or callable(start) else self._point("start", start)
+        self._published = Published()
+
+    def objective(self, x: Any) -> float:
+        """The objective at x, which need not lie on the manifold."""
+        x = self._matrix("x", x)
+        total = instantiate(self.smooth.prepared(self.shape)).value(x)
+        for term in self.terms:
+            if not term.regularizer.is_zero:
+                mapping = packed_form(term) or term.mapping
+                image = np.empty(mapping.output_shape(self.shape))
+                instantiate(mapping.prepared(self.shape)).apply(x, image)
+                total += instantiate(term.regularizer.prepared(image.shape)).value(image)
+        return float(total)
+
+    def __repr__(self) -> str:
+        terms = ", ".join(f"({regularizer!r}, {mapping!r})" for regularizer, mapping in self.terms)
+        return f"Problem({self.manifold!r}, smooth={self.smooth!r}, terms=[{terms}])"
+
+    def _term(self, name: str, pair: Any) -> Term:
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise TypeError(
+                f"{name} must be a pair such as (op.L1(0.1), op.Identity()), got {pair!r}"
+            )
+        regularizer = as_operator(f"{name}[0]", pair[0], Regularizer)
+        mapping = as_operator(f"{name}[1]", pair[1], Mapping)
+        _check_shape(name, mapping, self.shape)
+        _check_shape(name, regularizer, mapping.output_shape(self.shape))
+        return Term(regularizer, mapping)
+
+    def _matrix(self, name: str, x: Any) -> Matrix:
+        x = _validate.dense(name, x, vector_as_column=True)
+        if x.shape != self.shape:
+            raise ValueError(f"{name} must have the manifold's shape {self.shape}, got {x.shape}")
+        return x.copy()
+
+    def _point(self, name: str, x: Any) -> Matrix:
+        x = self._matrix(name, x)
+        with np.errstate(all="ignore"):
+            infeasibility = self.manifold.infeasibility(x)
+        if not infeasibility <= _FEASIBILITY:
+            raise ValueError(
+                f"{name} is not on the manifold {self.manifold!r}: its infeasibility is "
+                f"{infeasibility:.2g}, and at most {_FEASIBILITY:g} is accepted"
+            )
+        return x
+
+    def _default_start(self, rng: np.random.Generator) -> Matrix:
+        if self._start is None:
+            return self._point("the manifold's random_point", self.manifold.random_point(rng))
+        return self._point("start", self._start(rng) if callable(self._start) else self._start)
+
+
+def packed_form(term: Term) -> PackedMapping | None:
+    """A cheaper mapping that gives the term the same value, if there is one."""
+    return term.mapping.packed() if term.regularizer.is_entrywise_norm else None
+
+
+def _check_shape(name: str, operator: Any, shape: Shape) -> None:
+    try:
+        operator.check_shape(shape)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None

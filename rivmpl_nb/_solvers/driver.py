@@ -1,0 +1,127 @@
+"""Runs a method in chunks, and attends to the user meanwhile: limits, callback, progress, Ctrl-C.
+
+Python handles signals only between bytecodes, so compiled code runs on a worker thread, without the
+GIL, while the caller's thread waits. To stop it, that thread sets a flag that every long loop reads.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent import futures
+from typing import Any
+
+import numpy as np
+
+from .._compile import JIT_ENABLED
+from .result import HISTORY_ROW, Iterate, Status
+from .run import ROWS_PER_CHUNK, RUNNING, Run
+
+_POLL_SECONDS = 0.1
+
+
+class Driver:
+    def __init__(
+        self,
+        method: Any,
+        run: Run,
+        max_time: float,
+        callback: Callable[[Iterate], Any] | None,
+        progress: bool,
+    ) -> None:
+        self.method, self.run, self.state, self.callback = method, run, run.state[0], callback
+        self.deadline = time.perf_counter() + max_time
+        self.bar = _progress_bar() if progress else None
+        self.chunks: list[np.ndarray] = []
+        self.stopped_by: Status | None = None
+        self.error: Exception | None = None  # raised by an operator
+
+    def drive(self) -> Status:
+        """Iterate until a stop rule holds, then certify the final point."""
+        with futures.ThreadPoolExecutor(1, "rivmpl") as self.worker:
+            try:
+                self._iterate()
+                if self.error is None:
+                    self._call(self.method.finish)
+            finally:
+                self.state["abort"] = 1
+                if self.bar is not None:
+                    self._show()
+                    self.bar.close()
+        if self.error is not None:
+            return Status.OPERATOR_ERROR
+        if self.state["stationarity"] <= self.run.tol and math.isfinite(self.state["fun"]):
+            return Status.CONVERGED
+        if self.state["status"] == RUNNING:
+            assert self.stopped_by is not None
+            return self.stopped_by
+        return Status(self.state["status"])
+
+    def history(self) -> np.recarray:
+        """The rows so far. The last one gets the final certificate and totals."""
+        rows = np.concatenate([*self.chunks, self.run.history[: self.state["rows"]]])
+        rows = rows if len(rows) else np.zeros(1, HISTORY_ROW)
+        for name in HISTORY_ROW.names or ():
+            rows[-1][name] = self.state[name]
+        return rows.view(np.recarray)
+
+    def _iterate(self) -> None:
+        state, stepwise = self.state, self.callback is not None or not JIT_ENABLED
+        try:
+            while state["status"] == RUNNING and self.stopped_by is None and self.error is None:
+                if state["rows"] == ROWS_PER_CHUNK:
+                    self.chunks.append(self.run.history.copy())
+                    state["rows"] = 0
+                state["row_limit"] = state["rows"] + 1 if stepwise else ROWS_PER_CHUNK
+                before = max(state["nit"], 0)
+                self._call(self.method.advance)
+                if self.callback and state["nit"] > before and self.callback(self._snapshot()):
+                    self.stopped_by = self.stopped_by or Status.CALLBACK
+        except KeyboardInterrupt:
+            self._abort(Status.INTERRUPTED)
+
+    def _call(self, function: Callable[[], None]) -> None:
+        try:
+            if JIT_ENABLED:
+                self._wait(self.worker.submit(function))
+            else:  # on this thread, where a debugger can follow
+                with np.errstate(all="ignore"):
+                    function()
+        except Exception as error:
+            self.error = error
+        self._attend()
+
+    def _wait(self, call: futures.Future[None]) -> None:
+        while not call.done():
+            try:
+                self._attend()
+                remaining = math.inf if self.stopped_by else self.deadline - time.perf_counter()
+                futures.wait([call], timeout=max(min(remaining, _POLL_SECONDS), 0.0))
+            except KeyboardInterrupt:
+                self._abort(Status.INTERRUPTED)
+        call.result()
+
+    def _attend(self) -> None:
+        if time.perf_counter() >= self.deadline:
+            self._abort(Status.MAX_TIME)
+        if self.bar is not None:
+            self._show()
+
+    def _abort(self, reason: Status) -> None:
+        self.state["abort"] = 1
+        self.stopped_by = reason if reason is Status.INTERRUPTED else self.stopped_by or reason
+
+    def _snapshot(self) -> Iterate:
+        names = ("fun", "nit", "stationarity", "time")
+        return Iterate(self.run.x.copy(), *(self.state[name].item() for name in names))
+
+    def _show(self) -> None:
+        fun, stationarity = self.state["fun"], self.state["stationarity"]
+        status = f"objective {fun:.8g}, stationarity {stationarity:.1e} of {self.run.tol:.0e}"
+        self.bar.set_postfix_str(status, refresh=False)
+        self.bar.update(max(self.state["nit"], 0) - self.bar.n)
+
+
+def _progress_bar() -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(desc="rivmpl", miniters=0)

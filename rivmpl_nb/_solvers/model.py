@@ -1,0 +1,134 @@
+"""The problem during a solve: its objective, its linearization at a point, and the certificate."""
+
+import math
+
+import numpy as np
+
+from .._compile import Compiled, Empty, kernel
+from .._linalg import EPS, Matrix, axpy, combine, copy, distance, dot, norm, scale
+from ..operators._protocol import Manifold, Smooth
+from .term import Term
+
+# A term is folded while F is further than this from a kink, relative to its scale. Nearer to it, the
+# term's curvature would dominate alpha, and the prox handles it better.
+FOLD_DISTANCE = 1e-2
+# The share of a term's largest possible force that counts in the scale of the certificate. It matters
+# where every force vanishes at the solution, as in an exact fit.
+FORCE_SHARE = 1e-2
+
+
+class Model(Compiled):
+    def __init__(self, manifold: Manifold, smooth: Smooth, terms: list[Term]) -> None:
+        shape = manifold.shape
+        self.manifold, self.smooth = manifold.prepared(shape), smooth.prepared(shape)
+        self.terms = terms or Empty(Term())
+
+        # At the point of the last call of `linearize`:
+        self.point, self.fun = np.empty(shape), math.nan
+        self.smooth_value, self.smooth_gradient = 0.0, np.empty(shape)
+        self.gradient = np.empty(shape)  # of f and of the folded terms
+        self.residual = np.empty(shape)  # P(grad f + F'^* xi), from `certify`
+
+        # Scales, from `measure`. Every parameter of the default method is a ratio to these.
+        self.length = 0.0  # of x
+        self.curvature = 0.0  # of f, in a typical direction
+        self.force = 0.0  # the largest typical gradient of a term
+        self.gradient_scale = 0.0  # from `certify`
+        self.term_scales = np.full(len(terms), math.nan)  # for Python to read, after the solve
+        self.probe = np.random.default_rng(0).uniform(-1.0, 1.0, shape)
+        self.direction, self.scratch, self.other = np.empty((3, *shape))
+
+    def objective(self, x: Matrix) -> float:
+        total = self.smooth.value(x)
+        for term in self.terms:
+            total += term.value(x)
+        return total
+
+    def linearize(self, x: Matrix) -> None:
+        point = self.point
+        copy(x, point)
+        self.manifold.linearize(point)
+        self.fun = self.smooth_value = self.smooth.value_and_gradient(point, self.smooth_gradient)
+        copy(self.smooth_gradient, self.gradient)
+        for term in self.terms:
+            self.fun += term.linearize(point)
+            term.folded = False
+
+    def fold(self) -> None:
+        """Move the terms that are smooth around the point into `gradient`."""
+        for term in self.terms:
+            if term.may_fold:
+                room = term.regularizer.smooth_gradient(term.image, term.xi)
+                term.folded = room > FOLD_DISTANCE * term.scale
+                if term.folded:
+                    term.mapping.vjp(self.point, term.xi, self.scratch)
+                    axpy(1.0, self.scratch, self.gradient)
+
+    def rounding(self) -> float:
+        """A bound on the rounding error of the objective. Smaller differences mean nothing."""
+        size = abs(self.smooth_value) + (norm(self.gradient) + self.force) * self.length
+        for term in self.terms:
+            size += abs(term.penalty)
+        return 4.0 * EPS * size
+
+    def measure(self) -> None:
+        """Estimate the scales by following one random tangent direction."""
+        point, direction, scratch = self.point, self.direction, self.scratch
+        self.length = max(norm(point), 1e-3 * self.length)
+        length = self.length if self.length > 0.0 else 1.0
+        self.manifold.project(point, self.probe, direction)
+        size = norm(direction)
+        scale(1.0 / size if size > 1e-10 else 0.0, direction, direction)
+
+        combine(1.0, point, 1e-4 * length, self.probe if size <= 1e-10 else direction, scratch)
+        self.smooth.gradient(scratch, self.other)
+        self.curvature = distance(self.other, self.smooth_gradient) / (1e-4 * length)
+
+        self.force = 0.0
+        for term in self.terms:
+            change, size = term.z, norm(term.image)
+            term.mapping.jvp(point, direction, change)
+            term.mapping.vjp(point, change, scratch)
+            self.manifold.project(point, scratch, self.other)
+            term.gain = dot(self.other, self.other) / dot(change, change)
+            if not term.gain * length**2 > (1e-8 * size) ** 2:  # F is constant along the manifold
+                term.gain = (size / length) ** 2 if size > 0.0 else 1.0
+            term.scale = max(size, math.sqrt(term.gain) * self.length)
+            term.variation = 0.0
+            for step in (length, -length):
+                combine(1.0, term.image, step, change, term.scratch)
+                moved = term.regularizer.value(term.scratch)
+                term.variation = max(term.variation, abs(moved - term.penalty))
+            self.force = max(self.force, term.variation / length)
+
+    def certify(self) -> float:
+        """The relative stationarity of Definition 2.1 at the point, with the terms' z and xi."""
+        total, mismatch = self.other, 0.0
+        copy(self.gradient, total)
+        for term in self.terms:
+            if not term.folded:
+                if term.is_identity:
+                    axpy(1.0, term.xi, total)
+                else:
+                    term.mapping.vjp(self.point, term.xi, self.scratch)
+                    axpy(1.0, self.scratch, total)
+                mismatch = _larger(mismatch, _ratio(distance(term.image, term.z), term.scale))
+        self.gradient_scale = max(
+            max(norm(self.smooth_gradient), distance(total, self.smooth_gradient)),
+            max(self.curvature * self.length, FORCE_SHARE * self.force),
+        )
+        self.manifold.project(self.point, total, self.residual)
+        return _larger(mismatch, _ratio(norm(self.residual), self.gradient_scale))
+
+
+@kernel
+def _ratio(error: float, size: float) -> float:
+    if not math.isfinite(size):
+        return math.nan
+    return 0.0 if error == 0.0 else error / size
+
+
+@kernel
+def _larger(a: float, b: float) -> float:
+    """Unlike `max`, it passes a NaN on."""
+    return a if a > b or math.isnan(a) else b

@@ -1,0 +1,121 @@
+"""Algorithm A: semismooth Newton-CG on the dual of the subproblem."""
+
+import math
+
+import numpy as np
+
+from .._linalg import EPS, Matrix, axpy, combine, copy, dot, fill, norm, scale
+from .inner import InnerSolver
+from .run import Run
+from .subproblem import Subproblem
+from .tune import T
+
+ARMIJO = 1e-4
+
+
+class NewtonCG(InnerSolver):
+    """With `published`, the paper's parameters. Otherwise they are scaled to the problem."""
+
+    def __init__(self, subproblem: Subproblem, run: Run, published: bool) -> None:
+        self.subproblem, self.run, self.published = subproblem, run, published
+        self.max_newton, self.max_cg = (200, 100) if published else (int(T[10]), int(T[11]))
+        self.damping = 1.0
+        self.T = T
+        self.direction, self.residual, self.search, self.product = (
+            np.empty((subproblem.capacity, 1)) for _ in range(4)
+        )
+
+    def solve(self, mu: float) -> None:
+        sub, run = self.subproblem, self.run
+        direction = self.direction[: sub.size]
+        sub.start()
+        for steps in range(self.max_newton + 1):
+            sub.assess()
+            allowed, error = sub.allowed_gap(mu), sub.error()
+            # A warm start can pass a loose test untouched, which costs the paper's method sparsity.
+            accurate = sub.gap <= allowed and (steps > 0 or not self.published)
+            exact = not error > 4.0 * EPS * sub.model.length
+            if accurate or exact or steps == self.max_newton or run.aborted():
+                return
+            sub.linearize()
+            if self.published:
+                size = norm(sub.gradient[: sub.size])
+                ridge, forcing = min(1e-3, size), min(1e-2, size**1.1) / size
+            else:
+                ridge = max(self.damping * min(error / sub.model.length * self.T[14], 1.0), 1e-12)
+                forcing = min(max(self.T[15] * allowed / sub.gap, self.T[12]), self.T[13])
+            self.conjugate_gradient(ridge, forcing, direction)
+            t = self.line_search(direction)
+            run.n_inner += 1
+            if t == 0.0:
+                sub.evaluate(sub.zeta, 0.0)
+                sub.assess()
+                return
+            sub.move(direction, t)
+            self.damping = min(
+                max(self.damping * (self.T[16] if t == 1.0 else self.T[17]), 1e-6), 1e6
+            )
+
+    def conjugate_gradient(self, ridge: float, forcing: float, solution: Matrix) -> None:
+        """Solve the Newton system until its residual has shrunk by the factor `forcing`."""
+        sub, size = self.subproblem, self.subproblem.size
+        residual, search, product = self.residual[:size], self.search[:size], self.product[:size]
+        fill(0.0, solution)
+        fill(0.0, search)
+        scale(-1.0, sub.gradient[:size], residual)
+        goal, previous = 0.0, 1.0
+        for steps in range(self.max_cg):
+            if self.published:
+                copy(residual, product)
+            else:
+                sub.precondition(residual, ridge, product)
+            square = dot(residual, product)
+            if steps == 0:
+                goal = forcing**2 * square
+            elif not square > goal or self.run.aborted():
+                return
+            combine(1.0, product, square / previous, search, search)
+            sub.hessian(search, ridge, product)
+            self.run.n_cg += 1
+            curvature = dot(search, product)
+            if not curvature > 0.0:
+                return
+            axpy(square / curvature, search, solution)
+            axpy(-square / curvature, product, residual)
+            previous = square
+
+    def line_search(self, direction: Matrix) -> float:
+        """A step that satisfies Armijo's rule, or 0. The last evaluation is at that step.
+
+        The paper halves the step. By default, the slope locates the minimum: it is monotone, and
+        still accurate when differences of values have drowned in rounding.
+        """
+        sub = self.subproblem
+        value, slope = sub.dual_value, dot(sub.gradient[: sub.size], direction)
+        if not slope < 0.0:
+            return 0.0
+        sub.aim(direction)
+        rounding = sub.model.rounding()
+        t, low, high, low_slope, high_slope = 1.0, 0.0, 1.0, slope, 0.0
+        for _ in range(50):
+            sub.evaluate(direction, t)
+            descends = sub.dual_value <= value + ARMIJO * t * slope + rounding
+            if self.published:
+                if descends:
+                    return t
+                t *= 0.5
+                continue
+            flat = abs(sub.slope) <= -self.T[18] * slope
+            if (descends and flat) or (sub.slope <= 0.0 and (t == 1.0 or high < 1.1 * t)):
+                return t
+            if self.run.aborted():
+                break
+            if sub.slope < 0.0:
+                low, low_slope = t, sub.slope
+            else:
+                high, high_slope = t, sub.slope
+            share = low_slope / (low_slope - high_slope) if math.isfinite(high_slope) else 0.1
+            t = low + min(share, 0.9) * (high - low)
+            if low > 0.0:  # past a kink the slope rises steeply, and the secant falls short
+                t = max(t, math.sqrt(low * high))
+        return 0.0

@@ -1,0 +1,33 @@
+"""The settings of the methods."""
+
+from dataclasses import dataclass
+
+from .. import _validate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A method's own settings. None stands for the method's default.
+
+    Attributes:
+        accelerate: whether RiVMPL extrapolates. The default is True, and False for "rivmpl-paper".
+        ftol: stop when the objective changes by at most this, relative to max(1, |objective|).
+            It is the paper's stop rule, and off for "rivmpl".
+        mu_max: the tolerance of the inexactness test: a multiple of alpha (default 0.5), or the
+            paper's mu_max for "rivmpl-paper" (default 500).
+        gamma: the sufficient decrease (default 1e-5): a multiple of alpha, or the paper's gamma.
+    """
+
+    accelerate: bool | None = None
+    ftol: float | None = None
+    mu_max: float | None = None
+    gamma: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.accelerate not in (None, True, False):
+            raise ValueError(f"accelerate must be True, False or None, got {self.accelerate!r}")
+        for name in ("mu_max", "gamma"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _validate.positive(name, getattr(self, name)))
+        if self.ftol is not None:
+            object.__setattr__(self, "ftol", _validate.nonnegative("ftol", self.ftol))

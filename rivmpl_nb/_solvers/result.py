@@ -1,0 +1,122 @@
+"""What a solve returns."""
+
+import enum
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .._linalg import Matrix
+from .witness import Witness
+
+
+class Status(enum.Enum):
+    """Why a solve stopped. Only CONVERGED is a success."""
+
+    CONVERGED = 1
+    TARGET_REACHED = 2
+    SMALL_CHANGE = 3
+    MAX_ITER = 4
+    MAX_TIME = 5
+    CALLBACK = 6
+    INTERRUPTED = 7
+    STALLED = 8
+    NUMERICAL_FAILURE = 9
+    OPERATOR_ERROR = 10
+
+
+MESSAGES = {
+    Status.CONVERGED: "the certificate met tol",
+    Status.TARGET_REACHED: "the objective reached the target",
+    Status.SMALL_CHANGE: "the objective changed by less than ftol, which certifies nothing",
+    Status.MAX_ITER: "max_iter was reached",
+    Status.MAX_TIME: "max_time was reached",
+    Status.CALLBACK: "the callback stopped the solve",
+    Status.INTERRUPTED: "the solve was interrupted",
+    Status.STALLED: "neither the objective nor the certificate improves any more",
+    Status.NUMERICAL_FAILURE: "an operator gave NaN or infinity; x is the last good point",
+    Status.OPERATOR_ERROR: "an operator raised an exception; x is the last good point",
+}
+
+HISTORY_ROW = np.dtype(
+    [
+        ("fun", "f8"),
+        ("stationarity", "f8"),
+        ("step", "f8"),
+        ("time", "f8"),
+        ("n_subproblems", "i8"),
+        ("n_inner", "i8"),
+        ("n_cg", "i8"),
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """What a callback receives after each iteration. `x` is a copy."""
+
+    x: Matrix = field(repr=False)
+    fun: float
+    nit: int
+    stationarity: float
+    time: float
+
+
+@dataclass(eq=False)
+class Result:
+    """The outcome of `solve`.
+
+    Attributes:
+        x: the point, on the manifold.
+        fun: the objective at x.
+        status: why the solve stopped; `message` says it in words.
+        stationarity: the relative residual of the certificate at x. It is the largest of
+            `|P(grad f + sum F'^* xi)| / gradient_scale` and each `|F(x) - z| / term_scale`.
+        nit: the number of iterations.
+        n_subproblems, n_inner, n_cg: totals of subproblems, inner (Newton or gradient) steps and
+            conjugate gradient steps.
+        time: seconds spent iterating, without compilation.
+        history: a record array with a row for the start and one for each iteration, the last being
+            x. Its columns are `fun`, `stationarity`, `step`, `time` and the three running totals.
+    """
+
+    x: Matrix = field(repr=False)
+    fun: float
+    status: Status
+    stationarity: float
+    nit: int
+    n_subproblems: int
+    n_inner: int
+    n_cg: int
+    time: float
+    method: str
+    history: np.recarray = field(repr=False)
+    gradient_scale: float = field(repr=False)
+    term_scales: tuple[float, ...] = field(repr=False)
+    # Witnesses can be as large as n x n, so they take their full form only when asked for.
+    _witnesses: tuple[Witness, ...] = field(repr=False)
+
+    @property
+    def success(self) -> bool:
+        """Whether the certificate met `tol`, and nothing else."""
+        return self.status is Status.CONVERGED
+
+    @property
+    def message(self) -> str:
+        return f"{MESSAGES[self.status]} (stationarity {self.stationarity:.2g})"
+
+    @cached_property
+    def z(self) -> tuple[Matrix, ...]:
+        """For each term, a point near F(x) that has the regularizer's exact zeros."""
+        return tuple(witness.z() for witness in self._witnesses)
+
+    @cached_property
+    def xi(self) -> tuple[Matrix, ...]:
+        """For each term, a subgradient of the regularizer at z."""
+        return tuple(witness.xi() for witness in self._witnesses)
+
+
+class OperatorError(RuntimeError):
+    """An operator raised an exception, which is the `__cause__`. `result` has the last good point."""
+
+    result: Result

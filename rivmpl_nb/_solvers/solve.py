@@ -1,0 +1,136 @@
+"""`solve`: checks its arguments, assembles a method, drives it and builds the result."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _validate
+from .._compile import instantiate
+from .._problem import Problem, packed_form
+from .driver import Driver
+from .methods import METHODS
+from .model import Model
+from .options import Options
+from .result import Iterate, OperatorError, Result, Status
+from .run import Run
+from .term import Term
+from .witness import DroppedWitness, Witness
+
+
+def solve(
+    problem: Problem,
+    x0: Any = None,
+    method: str = "rivmpl",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    callback: Callable[[Iterate], Any] | None = None,
+    progress: bool = False,
+    random_state: Any = None,
+    *,
+    options: Options | None = None,
+) -> Result:
+    """Find a stationary point of `problem`.
+
+    Args:
+        x0: a point on the manifold, or an earlier `Result`, whose multipliers are then reused too.
+            The default is the problem's own start.
+        method: "rivmpl", or "rivmpl-paper" for the published parameters and stop rule.
+        tol: the relative stationarity at which the solve succeeds.
+        max_iter: the limit on iterations. The default depends on the method: 10,000 for "rivmpl".
+        max_time: the limit in seconds, not counting compilation.
+        target: stop once the objective is at or below this.
+        callback: called with an `Iterate` after every iteration. A true result stops the solve.
+        progress: show a progress bar.
+        random_state: a seed or NumPy generator, for a start that is drawn at random.
+        options: the method's own settings.
+
+    Ctrl-C returns the best point so far, with the status INTERRUPTED.
+
+    Raises:
+        OperatorError: if an operator raises. Its `result` holds the last good point.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, got {type(problem).__name__}")
+    if not isinstance(options, Options | None):
+        raise TypeError(f"options must be an Options object, got {type(options).__name__}")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, got {callback!r}")
+    recipe, options = METHODS[_validate.choice("method", method, METHODS)], options or Options()
+    tol = _validate.nonnegative("tol", tol)
+    max_iter = recipe.max_iter if max_iter is None else _validate.count("max_iter", max_iter, 0)
+    max_time = (
+        math.inf if max_time in (None, math.inf) else _validate.nonnegative("max_time", max_time)
+    )
+    target = -math.inf if target in (None, -math.inf) else _validate.real("target", target)
+    rng = _validate.generator(random_state)
+    ftol = recipe.published_ftol(problem._published) if recipe.published_ftol else -1.0
+
+    warm = x0 if isinstance(x0, Result) else None
+    x = problem._default_start(rng) if x0 is None else problem._point("x0", warm.x if warm else x0)
+    run = Run(x, tol, ftol if options.ftol is None else options.ftol, target, min(max_iter, 2**62))
+    model, witnesses = _assemble(problem, x, not recipe.published_ftol, warm)
+    driver = Driver(
+        instantiate(recipe.build(problem, model, run, options)), run, max_time, callback, progress
+    )
+    result = _result(driver.drive(), driver, model, witnesses, method)
+    if driver.error is not None:
+        error = OperatorError(f"an operator raised {driver.error!r} in iteration {result.nit + 1}")
+        error.result = result
+        raise error from driver.error
+    return result
+
+
+def _assemble(
+    problem: Problem, x: np.ndarray, pack: bool, warm: Result | None
+) -> tuple[Model, list[Witness]]:
+    """The model, and a witness for each of the problem's terms that shares the model's arrays."""
+    earlier = warm._witnesses if warm and len(warm._witnesses) == len(problem.terms) else ()
+    terms, witnesses = [], list[Witness]()
+    for i, pair in enumerate(problem.terms):
+        if pair.regularizer.is_zero:
+            witnesses.append(DroppedWitness(pair.mapping, x))
+            continue
+        packing = packed_form(pair) if pack else None
+        terms.append(term := Term(pair.regularizer, packing or pair.mapping, problem.shape))
+        witnesses.append(Witness(term.z, term.xi, packing))
+        multiplier = earlier[i].multiplier_for(packing) if earlier else None
+        if multiplier is not None and multiplier.shape == term.xi.shape:
+            term.xi[:] = np.nan_to_num(multiplier, posinf=0.0, neginf=0.0)
+    return Model(problem.manifold, problem.smooth, terms), witnesses
+
+
+def _result(
+    status: Status, driver: Driver, model: Model, witnesses: list[Witness], method: str
+) -> Result:
+    state, scales = driver.state, iter(model.term_scales.tolist())
+    if status is Status.OPERATOR_ERROR or math.isnan(state["stationarity"]):
+        state["stationarity"] = math.inf
+        for term in model.terms:
+            term.z[:] = term.xi[:] = math.nan
+    return Result(
+        x=driver.run.x,
+        status=status,
+        nit=max(int(state["nit"]), 0),
+        method=method,
+        history=driver.history(),
+        term_scales=tuple(
+            1.0 if isinstance(w, DroppedWitness) else next(scales) for w in witnesses
+        ),
+        _witnesses=tuple(witnesses),
+        **{name: state[name].item() for name in _PUBLISHED_BY_THE_RUN},
+    )
+
+
+_PUBLISHED_BY_THE_RUN = (
+    "fun",
+    "stationarity",
+    "time",
+    "gradient_scale",
+    "n_subproblems",
+    "n_inner",
+    "n_cg",
+)

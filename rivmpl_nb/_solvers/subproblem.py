@@ -1,0 +1,215 @@
+"""The convex model of one iteration, and its dual function.
+
+    minimize over tangent v:  <g, v> + alpha/2 |v|^2 + sum of theta(F + F'v) + beta/2 |F'v|^2
+
+The paper gives every term a multiplier and recovers v by projection. If a term's mapping is the
+identity, the roles can be swapped: v is recovered by that term's prox, and the tangency constraint
+gets the multiplier, which has only as many entries as the normal space has dimensions. That term is
+called direct.
+
+Dual vectors are columns: the normal multiplier, if there is one, and then a segment for each block.
+"""
+
+import math
+
+import numpy as np
+
+from .._compile import Compiled, Empty
+from .._linalg import Matrix, axpy, combine, copy, dot, fill, scale, segment
+from .block import Block
+from .model import Model
+from .term import Term
+
+
+class Subproblem(Compiled):
+    def __init__(self, model: Model, normal_shape: tuple[int, int], direct: Term | None) -> None:
+        self.model = model
+        self.has_direct, self.direct = direct is not None, direct or Term()
+        terms = [term for term in model.terms if term is not direct]
+        self.blocks = [Block(term) for term in terms] or Empty(Block(Term()))
+        self.normal_rows, self.normal_columns = normal_shape if direct else (0, 0)
+        self.normal_size = self.size = self.normal_rows * self.normal_columns
+        self.capacity = self.size + sum(term.image.size for term in terms)
+        self.alpha = 1.0
+
+        self.zeta, self.gradient = np.zeros((self.capacity, 1)), np.empty((self.capacity, 1))
+        shape = model.point.shape
+        self.pull = np.empty(shape)  # g + F'^* zeta, projected unless a term is direct
+        self.pull_direction = np.zeros(shape)  # its change along the search direction
+        self.shifted = np.empty(shape)  # the argument of the direct term's prox
+        self.v, self.step = np.empty((2, *shape))  # the minimizer for zeta, and its tangent part
+        self.scratch, self.other = np.empty((2, *shape))
+        self.dual_value = self.slope = 0.0  # from `evaluate`
+        self.decrease = self.gap = 0.0  # from `assess`
+
+    def normal(self, vector: Matrix) -> Matrix:
+        return segment(vector, 0, self.normal_rows, self.normal_columns)
+
+    def arrange(self) -> None:
+        """Give each term that is not folded a segment, and start its multiplier at its xi."""
+        self.size = self.normal_size
+        for block in self.blocks:
+            block.start = self.size
+            if not block.term.folded:
+                copy(block.term.xi, block.part(self.zeta))
+                self.size += block.term.image.size
+
+    def guess_normal_multiplier(self) -> None:
+        """The best one for the terms' present xi."""
+        if self.has_direct:
+            model = self.model
+            fill(0.0, self.normal(self.zeta))
+            self.adjoint(self.zeta, self.pull)
+            axpy(1.0, model.gradient, self.pull)
+            combine(-1.0, self.direct.xi, -1.0, self.pull, self.pull)
+            model.manifold.normal_coordinates(model.point, self.pull, self.normal(self.zeta))
+
+    def adjoint(self, vector: Matrix, out: Matrix) -> None:
+        """out = F'^* vector, with the normal part"""
+        model, empty = self.model, not self.has_direct
+        if self.has_direct:
+            model.manifold.normal_vector(model.point, self.normal(vector), out)
+        for block in self.blocks:
+            if not block.term.folded:
+                block.term.mapping.vjp(
+                    model.point, block.part(vector), out if empty else self.scratch
+                )
+                if not empty:
+                    axpy(1.0, self.scratch, out)
+                empty = False
+        if empty:
+            fill(0.0, out)
+
+    def forward(self, v: Matrix, out: Matrix) -> None:
+        """out = F' v, with the normal part"""
+        model = self.model
+        if self.has_direct:
+            model.manifold.normal_coordinates(model.point, v, self.normal(out))
+        for block in self.blocks:
+            if not block.term.folded:
+                block.term.mapping.jvp(model.point, v, block.part(out))
+
+    def restrict(self, u: Matrix, out: Matrix) -> None:
+        if self.has_direct:
+            copy(u, out)
+        else:
+            self.model.manifold.project(self.model.point, u, out)
+
+    def start(self) -> None:
+        """Evaluate the dual function at zeta, for a new point or a new alpha."""
+        self.adjoint(self.zeta, self.other)
+        axpy(1.0, self.model.gradient, self.other)
+        self.restrict(self.other, self.pull)
+        fill(0.0, self.pull_direction)
+        self.evaluate(self.zeta, 0.0)
+
+    def aim(self, direction: Matrix) -> None:
+        """Prepare a line search, along which everything but the prox is linear."""
+        self.adjoint(direction, self.other)
+        self.restrict(self.other, self.pull_direction)
+
+    def evaluate(self, direction: Matrix, t: float) -> None:
+        """Set v, each z, and the dual function's value and slope at zeta + t * direction."""
+        v, pull = self.v, self.scratch
+        combine(1.0, self.pull, t, self.pull_direction, pull)
+        if self.has_direct:
+            term, point = self.direct, self.model.point
+            metric = self.alpha + term.weak_convexity
+            combine(1.0, point, -1.0 / metric, pull, self.shifted)
+            term.regularizer.prox(self.shifted, 1.0 / metric, term.z)
+            combine(1.0, term.z, -1.0, point, v)
+            change = term.regularizer.value(term.z) - term.penalty
+            self.dual_value = -dot(pull, v) - 0.5 * metric * dot(v, v) - change
+        else:
+            scale(-1.0 / self.alpha, pull, v)
+            self.dual_value = 0.5 * self.alpha * dot(v, v)
+        self.slope = -dot(v, self.pull_direction)
+        for block in self.blocks:
+            if not block.term.folded:
+                value, slope = block.evaluate(block.part(self.zeta), block.part(direction), t)
+                self.dual_value += value
+                self.slope += slope
+
+    def move(self, direction: Matrix, t: float) -> None:
+        """Go to the point of the last `evaluate`."""
+        axpy(t, direction, self.zeta[: self.size])
+        axpy(t, self.pull_direction, self.pull)
+
+    def assess(self) -> None:
+        """Set the dual gradient, the step, the decrease that the model promises, and the gap."""
+        model, step = self.model, self.step
+        self.forward(self.v, self.gradient)
+        copy(self.v, step)
+        value = 0.0
+        if self.has_direct:
+            term, normal = self.direct, self.normal(self.gradient)
+            scale(-1.0, normal, normal)
+            model.manifold.normal_vector(model.point, normal, self.scratch)
+            axpy(1.0, self.scratch, step)
+            combine(1.0, model.point, 1.0, step, self.scratch)
+            value += term.regularizer.value(self.scratch) - term.penalty
+            value += 0.5 * term.weak_convexity * dot(step, step)
+        for block in self.blocks:
+            if not block.term.folded:
+                change = block.part(self.gradient)
+                if self.has_direct:
+                    block.term.mapping.jvp(model.point, step, block.term.scratch)
+                value += block.model_change(block.term.scratch if self.has_direct else change)
+                block.complete_gradient(change)
+        value += dot(model.gradient, step) + 0.5 * self.alpha * dot(step, step)
+        self.decrease, self.gap = -value, value + self.dual_value
+
+    def allowed_gap(self, mu: float) -> float:
+        """The inexactness test holds when the gap is at most this."""
+        exact_decrease = self.decrease + self.gap
+        return min(0.5 * mu * dot(self.step, self.step), exact_decrease) + self.model.rounding()
+
+    def write_witnesses(self) -> None:
+        """Give each term the subgradient at its z."""
+        if self.has_direct:
+            term = self.direct
+            metric = self.alpha + term.weak_convexity
+            combine(metric, self.shifted, -metric, term.z, term.xi)
+        for block in self.blocks:
+            if not block.term.folded:
+                combine(block.beta, block.shifted, -block.beta, block.term.z, block.term.xi)
+
+    def linearize(self) -> None:
+        """Prepare `hessian` at the point of the last `evaluate`."""
+        if self.has_direct:
+            metric = self.alpha + self.direct.weak_convexity
+            self.direct.regularizer.linearize(self.shifted, 1.0 / metric)
+        for block in self.blocks:
+            if not block.term.folded:
+                block.term.regularizer.linearize(block.shifted, 1.0 / block.beta)
+
+    def hessian(self, d: Matrix, ridge: float, out: Matrix) -> None:
+        """out = (a generalized Hessian of the dual function + ridge * each block's unit) d"""
+        u, moved, metric = self.other, self.scratch, self.alpha
+        self.adjoint(d, u)
+        if self.has_direct:
+            metric += self.direct.weak_convexity
+            self.direct.regularizer.prox_jacobian(self.shifted, 1.0 / metric, u, moved)
+        else:
+            self.model.manifold.project(self.model.point, u, moved)
+        scale(1.0 / metric, moved, moved)
+        self.forward(moved, out)
+        axpy(ridge / self.alpha, self.normal(d), self.normal(out))
+        for block in self.blocks:
+            if not block.term.folded:
+                block.add_hessian(block.part(d), ridge * block.unit, block.part(out))
+
+    def precondition(self, r: Matrix, ridge: float, out: Matrix) -> None:
+        scale(self.alpha / (1.0 + ridge), self.normal(r), self.normal(out))
+        for block in self.blocks:
+            if not block.term.folded:
+                block.precondition(block.part(r), (1.0 + ridge) * block.unit, block.part(out))
+
+    def error(self) -> float:
+        """The norm of the dual gradient, as a length in x."""
+        total = dot(self.normal(self.gradient), self.normal(self.gradient))
+        for block in self.blocks:
+            if not block.term.folded:
+                part = block.part(self.gradient)
+                total += dot(part, part) / block.term.gain
+        return math.sqrt(total)
