@@ -1,6 +1,7 @@
 """Turns plain Python objects into cached `jitclass` instances. See docs/architecture.md."""
 
 from .clock import clock
+from .entries import shared
 from .fingerprint import is_library
 from .interface import Interface
 from .kernel import JIT_ENABLED, compiled_as, kernel
@@ -19,4 +20,5 @@ __all__ = [
     "instantiate",
     "is_library",
     "kernel",
+    "shared",
 ]

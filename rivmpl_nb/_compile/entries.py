@@ -6,15 +6,18 @@ import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
 import scipy
+from llvmlite import binding
 
 from . import cache, internals
 from .fingerprint import fingerprint
 from .internals import Entry
+from .kernel import OPTIONS
 
 # This package generates code that no fingerprint sees. Read now, while it matches what is loaded.
 _GENERATOR = hashlib.sha256(
@@ -41,21 +44,42 @@ def _announce() -> None:
         print("rivmpl: compiling kernels, once; later runs load them from disk", file=sys.stderr)
 
 
+_shared: dict[str, tuple[Callable[..., None], tuple[Any, ...]]] = {}
+_bound: dict[str, Entry] = {}
+
+
+def shared(function: Callable[..., None], argument_types: tuple[Any, ...]) -> Any:
+    """Compile a large function once, in place of a copy in every caller. Call it with a tuple."""
+    symbol = f"rivmpl{function.__name__}"
+    _shared[symbol] = function, argument_types
+    return internals.call_by_symbol(symbol, argument_types)
+
+
 def load_or_compile(content: str | None, build: Callable[[], Entry], library_only: bool) -> Entry:
     """`content` is a fingerprint of the code, or None to leave the cache alone."""
-    key = fingerprint(content, _toolchain())
     with internals.compiler_lock:
-        if content and (payload := cache.read(key)):
-            try:
-                return internals.load_entry(payload, library_only)
-            except Exception as error:
-                warn_uncached(f"an entry did not load ({error!r})")
-        _announce()
-        internals.use_fresh_symbols()
-        entry = build()
-        if content:
-            _store(key, entry)
-        return entry
+        for symbol in _shared.keys() - _bound.keys():
+            function, argument_types = _shared[symbol]
+            options = {**OPTIONS, "no_cpython_wrapper": False}
+            make = functools.partial(internals.compile_entry, function, argument_types, **options)
+            _bound[symbol] = _load_or_compile(fingerprint(function, argument_types), make, True)
+            binding.add_symbol(symbol, _bound[symbol].address)
+        return _load_or_compile(content, build, library_only)
+
+
+def _load_or_compile(content: str | None, build: Callable[[], Entry], library_only: bool) -> Entry:
+    key = fingerprint(content, _toolchain())
+    if content and (payload := cache.read(key)):
+        try:
+            return internals.load_entry(payload, library_only)
+        except Exception as error:
+            warn_uncached(f"an entry did not load ({error!r})")
+    _announce()
+    internals.use_fresh_symbols()
+    entry = build()
+    if content:
+        _store(key, entry)
+    return entry
 
 
 def _store(key: str, entry: Entry) -> None:

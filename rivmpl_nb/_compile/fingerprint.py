@@ -21,7 +21,7 @@ from . import internals
 
 _VERSIONED = ("numba", "llvmlite", "numpy", "scipy")
 _STANDARD_LIBRARY = str(Path(enum.__file__).parent)
-_PLAIN = (str, bytes, int, float, complex, slice, np.generic, np.dtype, enum.Enum)
+_PLAIN = (str, bytes, int, float, complex, slice, range, np.generic, np.dtype, enum.Enum)
 
 
 class Uncacheable(Exception):

@@ -43,8 +43,8 @@ def use_fresh_symbols() -> None:
     FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
 
 
-def compile_entry(function: Callable[..., Any], signature: Any, nogil: bool) -> Entry:
-    dispatcher = njit(signature, nogil=nogil, no_cfunc_wrapper=True)(function)
+def compile_entry(function: Callable[..., Any], signature: Any, **options: Any) -> Entry:
+    dispatcher = njit(signature, **{**options, "no_cfunc_wrapper": True})(function)
     return _entry(*dispatcher.overloads.values())
 
 
@@ -178,3 +178,24 @@ def _define_call(kind: type, index: int, method: Method) -> Any:
         return returns(*expected) if fits and not keywords else None
 
     return resolve
+
+
+def call_by_symbol(symbol: str, argument_types: tuple[Any, ...]) -> Any:
+    """A compiled call, with a tuple of arguments, to the void entry point bound to `symbol`."""
+
+    @extending.intrinsic
+    def call(_: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, given: Any, args: Any) -> Any:
+            convention, values = context.call_conv, cgutils.unpack_tuple(builder, args[0])
+            prototype = convention.get_function_type(types.none, argument_types)
+            function = cgutils.get_or_insert_function(builder.module, prototype, symbol)
+            status, result = convention.call_function(
+                builder, function, types.none, argument_types, values
+            )
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+            return result
+
+        return types.none(types.Tuple(argument_types)), generate
+
+    return call
