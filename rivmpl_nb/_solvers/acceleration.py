@@ -26,6 +26,8 @@ class Accelerator(Compiled):
         self.scaling = 0.0
         self.damping = 1.0
         self.failures = 0
+        self.newton = False
+        self.negative = False
 
     def observe(self) -> None:
         model = self.model
@@ -36,9 +38,7 @@ class Accelerator(Compiled):
             combine(1.0, model.point, -1.0, move, move)
             combine(1.0, model.residual, -1.0, change, change)
             product, square = dot(move, change), dot(change, change)
-            if self.T[20] > 0 and product < 0:
-                product = -product
-                scale(-1.0, change, change)
+            self.negative = product <= 0
             if product > 1e-8 * math.sqrt(square) * norm(move):
                 self.newest = (self.newest + 1) % self.memory
                 self.count = min(self.count + 1, self.memory)
@@ -52,11 +52,16 @@ class Accelerator(Compiled):
         self.has_last = True
 
     def restart(self) -> None:
-        self.streak = 0
         self.failures += 1
-        self.damping *= self.T[23] if self.T[23] > 0 else 1.0
-        if self.T[22] > 0:
-            self.count = 0
+        if self.newton:
+            if self.damping <= self.T[25] or self.streak < self.T[29]:
+                self.newton = False
+            self.damping *= 0.25
+            self.streak = 0 if self.newton else int(self.T[26])
+        else:
+            self.streak = 0
+            self.newton = self.T[4] > 0
+            self.damping = 1.0
 
     def propose(self, step: Matrix, alpha: float, new: Matrix, old: Matrix) -> bool:
         model, direction = self.model, self.direction
@@ -65,7 +70,16 @@ class Accelerator(Compiled):
         self.streak += 1
         if self.streak > 1:
             self.damping = min(1.0, 2.0 * self.damping)
-        if self.T[4] == 0 or self.count == 0:
+        if self.newton and self.negative and self.T[20] > 0:
+            self.newton = False
+            self.streak = int(self.T[26])
+        if not self.newton:
+            combine(1.0, new, -1.0, old, direction)
+            if self.T[27] > 0 and self.streak > 2 + self.T[26] and dot(direction, model.residual) > 0:
+                self.restart()
+            elif self.T[28] > 0 and self.streak > self.T[28] and not self.negative:
+                self.restart()
+        if not self.newton or self.count == 0:
             m = self.streak / (self.streak + self.T[5])
             combine(m, new, -m, old, direction)
             axpy(1.0, step, direction)

@@ -111,6 +111,11 @@ class RiVMPL(Method):
             if sub.decrease >= -rounding and excess <= rounding - 0.5 * rules.gamma() * square:
                 rules.accepted(needed if alpha * square > 20.0 * rounding else math.nan)
                 return value
+            if rules.settles(needed, min(model.fun, run.fun) - value):
+                return value
+            if self.extrapolated and self.accelerator.T[30] > 0 and value - sub.decrease * self.accelerator.T[30] - excess > run.fun:
+                rules.settles(needed, math.inf)
+                return value
             alpha = rules.larger_alpha(needed)
         return value
 

@@ -48,6 +48,13 @@ class ScaledRules(Compiled):
             else 10.0 * alpha
         )
 
+    def settles(self, needed: float, gain: float) -> bool:
+        sub = self.subproblem
+        if self.T[24] > 0 and sub.decrease > 0 and gain > self.T[24] * sub.decrease:
+            self.next_alpha = min(max(self.T[31] * sub.alpha, self.T[32] * needed), 10 * sub.alpha)
+            return True
+        return False
+
     def accepted(self, needed: float) -> None:
         """`needed` is the least alpha that would have bounded this step, or NaN if unknown."""
         alpha = self.next_alpha = self.subproblem.alpha
@@ -78,7 +85,7 @@ class PublishedRules(Compiled):
             axpy(-1.0, model.point, dx)
             axpy(-1.0, model.gradient, dy)
             product, size = abs(dot(dx, dy)), norm(sub.zeta)
-            sub.adjoint(sub.zeta, self.scratch)
+            sub.pull_back(sub.zeta, self.scratch)
             smooth = dot(dy, dy) / product if product > 0.0 else 0.0
             mapping = norm(self.scratch) / size if size > 0.0 else 0.0
             alpha = 0.2 * min(max(self.weight * mapping + smooth, 1e-6), 1e6)
@@ -114,6 +121,9 @@ class PublishedRules(Compiled):
 
     def larger_alpha(self, needed: float) -> float:
         return 2.5 * self.subproblem.alpha
+
+    def settles(self, needed: float, gain: float) -> bool:
+        return False
 
     def accepted(self, needed: float) -> None:
         pass

@@ -39,6 +39,7 @@ class Subproblem(Compiled):
         self.shifted = np.empty(shape)  # the argument of the direct term's prox
         self.v, self.step = np.empty((2, *shape))  # the minimizer for zeta, and its tangent part
         self.scratch, self.other = np.empty((2, *shape))
+        self.coordinates = np.empty((self.normal_rows, self.normal_columns))
         self.dual_value = self.slope = 0.0  # from `evaluate`
         self.decrease = self.gap = 0.0  # from `assess`
 
@@ -58,55 +59,66 @@ class Subproblem(Compiled):
         """The best one for the terms' present xi."""
         if self.has_direct:
             model = self.model
-            fill(0.0, self.normal(self.zeta))
-            self.adjoint(self.zeta, self.pull)
-            axpy(1.0, model.gradient, self.pull)
-            combine(-1.0, self.direct.xi, -1.0, self.pull, self.pull)
+            combine(-1.0, self.direct.xi, -1.0, model.gradient, self.pull)
             model.manifold.normal_coordinates(model.point, self.pull, self.normal(self.zeta))
 
-    def adjoint(self, vector: Matrix, out: Matrix) -> None:
-        """out = F'^* vector, with the normal part"""
-        model, empty = self.model, not self.has_direct
-        if self.has_direct:
-            model.manifold.normal_vector(model.point, self.normal(vector), out)
+    def pull_back(self, vector: Matrix, out: Matrix) -> None:
+        """out = the sum over the blocks of F'^* vector"""
+        empty = True
         for block in self.blocks:
             if not block.term.folded:
-                block.term.mapping.vjp(
-                    model.point, block.part(vector), out if empty else self.scratch
-                )
+                target = out if empty else self.scratch
+                block.term.mapping.vjp(self.model.point, block.part(vector), target)
                 if not empty:
-                    axpy(1.0, self.scratch, out)
+                    axpy(1.0, target, out)
                 empty = False
         if empty:
             fill(0.0, out)
 
-    def forward(self, v: Matrix, out: Matrix) -> None:
-        """out = F' v, with the normal part"""
-        model = self.model
+    def adjoint(self, vector: Matrix, out: Matrix) -> None:
+        """out = P F'^* vector, plus the normal vector that `vector` stands for"""
+        manifold, point = self.model.manifold, self.model.point
+        if not self.has_direct:
+            self.pull_back(vector, self.other)
+            manifold.project(point, self.other, out)
+        elif self.size == self.normal_size:
+            manifold.normal_vector(point, self.normal(vector), out)
+        else:
+            coordinates = self.coordinates
+            self.pull_back(vector, self.other)
+            manifold.normal_coordinates(point, self.other, coordinates)
+            combine(1.0, self.normal(vector), -1.0, coordinates, coordinates)
+            manifold.normal_vector(point, coordinates, out)
+            axpy(1.0, self.other, out)
+
+    def forward(self, u: Matrix, out: Matrix, make_tangent: bool) -> None:
+        """The adjoint of `adjoint`. The blocks need a tangent u, which `make_tangent` ensures."""
+        manifold, point = self.model.manifold, self.model.point
         if self.has_direct:
-            model.manifold.normal_coordinates(model.point, v, self.normal(out))
+            manifold.normal_coordinates(point, u, self.normal(out))
+            if make_tangent:
+                manifold.normal_vector(point, self.normal(out), self.other)
+                axpy(-1.0, self.other, u)
         for block in self.blocks:
             if not block.term.folded:
-                block.term.mapping.jvp(model.point, v, block.part(out))
-
-    def restrict(self, u: Matrix, out: Matrix) -> None:
-        if self.has_direct:
-            copy(u, out)
-        else:
-            self.model.manifold.project(self.model.point, u, out)
+                block.term.mapping.jvp(point, u, block.part(out))
 
     def start(self) -> None:
         """Evaluate the dual function at zeta, for a new point or a new alpha."""
-        self.adjoint(self.zeta, self.other)
-        axpy(1.0, self.model.gradient, self.other)
-        self.restrict(self.other, self.pull)
+        model = self.model
+        if self.has_direct:
+            self.adjoint(self.zeta, self.pull)
+            axpy(1.0, model.gradient, self.pull)
+        else:
+            self.pull_back(self.zeta, self.other)
+            axpy(1.0, model.gradient, self.other)
+            model.manifold.project(model.point, self.other, self.pull)
         fill(0.0, self.pull_direction)
         self.evaluate(self.zeta, 0.0)
 
     def aim(self, direction: Matrix) -> None:
         """Prepare a line search, along which everything but the prox is linear."""
-        self.adjoint(direction, self.other)
-        self.restrict(self.other, self.pull_direction)
+        self.adjoint(direction, self.pull_direction)
 
     def evaluate(self, direction: Matrix, t: float) -> None:
         """Set v, each z, and the dual function's value and slope at zeta + t * direction."""
@@ -138,23 +150,19 @@ class Subproblem(Compiled):
     def assess(self) -> None:
         """Set the dual gradient, the step, the decrease that the model promises, and the gap."""
         model, step = self.model, self.step
-        self.forward(self.v, self.gradient)
         copy(self.v, step)
+        self.forward(step, self.gradient, self.has_direct)
         value = 0.0
         if self.has_direct:
             term, normal = self.direct, self.normal(self.gradient)
             scale(-1.0, normal, normal)
-            model.manifold.normal_vector(model.point, normal, self.scratch)
-            axpy(1.0, self.scratch, step)
             combine(1.0, model.point, 1.0, step, self.scratch)
             value += term.regularizer.value(self.scratch) - term.penalty
             value += 0.5 * term.weak_convexity * dot(step, step)
         for block in self.blocks:
             if not block.term.folded:
                 change = block.part(self.gradient)
-                if self.has_direct:
-                    block.term.mapping.jvp(model.point, step, block.term.scratch)
-                value += block.model_change(block.term.scratch if self.has_direct else change)
+                value += block.model_change(change)
                 block.complete_gradient(change)
         value += dot(model.gradient, step) + 0.5 * self.alpha * dot(step, step)
         self.decrease, self.gap = -value, value + self.dual_value
@@ -185,15 +193,13 @@ class Subproblem(Compiled):
 
     def hessian(self, d: Matrix, ridge: float, out: Matrix) -> None:
         """out = (a generalized Hessian of the dual function + ridge * each block's unit) d"""
-        u, moved, metric = self.other, self.scratch, self.alpha
+        u, moved, metric = self.pull_direction, self.scratch, self.alpha
         self.adjoint(d, u)
         if self.has_direct:
             metric += self.direct.weak_convexity
             self.direct.regularizer.prox_jacobian(self.shifted, 1.0 / metric, u, moved)
-        else:
-            self.model.manifold.project(self.model.point, u, moved)
-        scale(1.0 / metric, moved, moved)
-        self.forward(moved, out)
+        scale(1.0 / metric, moved if self.has_direct else u, moved)
+        self.forward(moved, out, self.size > self.normal_size)
         axpy(ridge / self.alpha, self.normal(d), self.normal(out))
         for block in self.blocks:
             if not block.term.folded:
