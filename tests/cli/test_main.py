@@ -1,0 +1,39 @@
+import re
+import subprocess
+import sys
+
+import pytest
+
+from rivmpl_nb._cli import main
+from rivmpl_nb._compile import cache
+
+
+def test_help_imports_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "rivmpl_nb", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "demo" in done.stdout
+    assert "argparse" in done.stderr
+    assert "numpy" not in done.stderr
+
+
+def test_an_unknown_command_is_a_usage_error(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["clutser"])
+    assert "invalid choice: 'clutser'" in capsys.readouterr().err
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    output = capsys.readouterr().out
+    assert re.search("objective.*certificate met tol.*NMI.*time", output, re.S)
+    assert float(re.search(r"NMI +([\d.]+)", output)[1]) > 0.85
+
+
+def test_cache_is_shown_and_cleared_and_other_files_stay(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("RIVMPL_CACHE_DIR", str(tmp_path))
+    (tmp_path / "notes.txt").write_text("mine")
+    cache.write("key", bytes(2**20))
+    assert main(["cache"]) == 0
+    assert f"{tmp_path}: 1 file, 1.0 MiB" in capsys.readouterr().out
+    assert main(["cache", "clear"]) == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
