@@ -1,8 +1,8 @@
 """The four kinds of operator, and the fallback for everything that is optional.
 
-Kernels, the methods listed in each `_interface`, run compiled. They take C-ordered float64 matrices,
-overwrite `out`, which never overlaps an input, and leave their inputs alone. Every other method is
-ordinary Python.
+Kernels, the methods listed in each `_interface`, run compiled. They take C-ordered float64
+matrices, overwrite `out`, which never overlaps an input, and leave their inputs alone. Every other
+method is ordinary Python.
 """
 
 import copy as copying
@@ -61,7 +61,7 @@ class Manifold(Operator):
         raise NotImplementedError
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        """A point of the manifold that agrees with x + v to first order, or NaN if none is found."""
+        """A point of the manifold that is x + v to first order, or NaN if none is found."""
         raise NotImplementedError
 
     def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
@@ -191,7 +191,7 @@ def describe(operator: Any) -> str:
 
 
 def _brief(value: Any) -> str:
-    if hasattr(value, "dtype") and getattr(value, "shape", ()):
+    if hasattr(value, "dtype") and getattr(value, "ndim", 0):
         kind = "array" if isinstance(value, np.ndarray) else "sparse"
         return f"<{'x'.join(map(str, value.shape))} {kind}>"
     return repr(value)

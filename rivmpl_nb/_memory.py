@@ -10,7 +10,7 @@ _CONTAINER_FILES = (
 
 
 def available() -> int:
-    """Bytes that this process can still use, under the machine's, container's and its own limits."""
+    """Bytes left under the limits of the machine, the container and the process."""
     import psutil
 
     room = [psutil.virtual_memory().available]

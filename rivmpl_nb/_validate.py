@@ -62,7 +62,7 @@ def generator(random_state: Any) -> np.random.Generator:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError):
         raise ValueError(
-            f"random_state must be None, a non-negative integer or a Generator, got {random_state!r}"
+            f"random_state must be None, an integer >= 0 or a Generator, got {random_state!r}"
         ) from None
 
 

@@ -80,14 +80,15 @@ def robust_sparse_pca(
     data = _covariance_factor(covariance) if data is None else _validate.matrix("data", data)
     if data.shape[0] > data.shape[1] and not _validate.is_sparse(data):
         data = np.ascontiguousarray(np.linalg.qr(data, mode="r"))  # the same S from fewer rows
+    manifold = _stiefel(data.shape[1], rank, "the number of features")
     problem = Problem(
-        _stiefel(data.shape[1], rank, "the number of features"),
+        manifold,
         smooth=op.FactoredQuadratic(data, weight=-1.0, offset=float((data * data).sum())),
         terms=[
             (op.L1(_validate.nonnegative("lam", lam)), op.Identity()),
             (op.Frobenius(_validate.nonnegative("rho", rho)), op.ProjectionResidual(data.T)),
         ],
-        start=partial(_starts.principal_axes, data, rank),
+        start=partial(_starts.principal_axes, data, manifold.r),
     )
     return _as_published(problem, _PCA)
 

@@ -33,7 +33,7 @@ def _multiply(
     row_step, column_step = (8, 8 * m) if a_form == TRANSPOSE else (8 * k, 8)
     block_depth = _TRANSPOSED_DEPTH if a_form == TRANSPOSE and m > THIN else MAX_DEPTH
     block_width = 8 if MAX_WIDTH < n <= 16 else MAX_WIDTH
-    panel = carray(panel_buffer(), (MAX_DEPTH, MAX_WIDTH))
+    panel = carray(panel_buffer(), (MAX_DEPTH, MAX_WIDTH))  # type: ignore[call-arg]
     for first in range(0, k, block_depth):
         depth, factors = min(block_depth, k - first), (alpha, beta if first == 0 else 1.0)
         for top in range(0, m, _ROWS_PER_BLOCK):

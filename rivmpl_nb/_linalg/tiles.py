@@ -38,8 +38,8 @@ def panel_buffer(_: Any) -> Any:
 def multiply_panel(_: Any, sizes: Any, factors: Any, a: Any, b: Any, c: Any) -> Any:
     """C = alpha A B + beta C, for at most MAX_WIDTH columns.
 
-    sizes is (rows, width, depth) and factors is (alpha, beta). Each matrix is (address, the distance
-    between rows, the distance between columns), in bytes; B and C must have adjacent columns.
+    sizes is (rows, width, depth) and factors is (alpha, beta). Each matrix is (address, row stride,
+    column stride), in bytes; B and C must have adjacent columns.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:

@@ -1,7 +1,7 @@
 """Runs a method in chunks, and attends to the user meanwhile: limits, callback, progress, Ctrl-C.
 
 Python handles signals only between bytecodes, so compiled code runs on a worker thread, without the
-GIL, while the caller's thread waits. To stop it, that thread sets a flag that every long loop reads.
+GIL, while the caller's thread waits. To stop it, that thread sets a flag which long loops read.
 """
 
 import math
@@ -30,7 +30,7 @@ class Driver:
     ) -> None:
         self.method, self.run, self.state, self.callback = method, run, run.state[0], callback
         self.deadline = time.perf_counter() + max_time
-        self.bar = _progress_bar() if progress else None
+        self.bar: Any = _progress_bar() if progress else None
         self.chunks: list[np.ndarray] = []
         self.stopped_by: Status | None = None
         self.error: Exception | None = None  # raised by an operator

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 from .._problem import Problem, Published
 from .acceleration import Accelerator
+from .dual_gradient import DualFastGradient
+from .inner import InnerSolver
+from .manpl import ManPL
 from .model import Model
 from .newton_cg import NewtonCG
 from .options import Options
 from .rivmpl import RiVMPL
-from .rules import PublishedRules, ScaledRules
+from .rules import AdaptiveRules, FixedRules, PublishedRules
 from .run import Method, Run
 from .subproblem import Subproblem
 
@@ -23,27 +26,45 @@ class Recipe:
     published_ftol: Callable[[Published], float] | None = None
 
 
-def _rivmpl(problem: Problem, model: Model, run: Run, options: Options) -> Method:
+def _inner_solver(sub: Subproblem, run: Run, options: Options, published: bool) -> InnerSolver:
+    if options.inner_solver in (None, "newton-cg"):
+        return NewtonCG(sub, run, published)
+    return DualFastGradient(sub, run, averaged=options.inner_solver == "dfg-averaged")
+
+
+def _structured_subproblem(problem: Problem, model: Model) -> Subproblem:
+    """Uses what the terms declare: one identity term is direct, and the others may be folded."""
     direct = next((term for term in model.terms if term.is_identity), None)
     for term in model.terms:
         term.may_fold = term is not direct
-    subproblem = Subproblem(model, problem.manifold.normal_shape(), direct)
-    rules = ScaledRules(subproblem, options.mu_max or 0.5, options.gamma or 1e-5)
+    return Subproblem(model, problem.manifold.normal_shape(), direct)
+
+
+def _rivmpl(problem: Problem, model: Model, run: Run, options: Options) -> Method:
+    sub = _structured_subproblem(problem, model)
+    rules = AdaptiveRules(sub, options.mu_max or 0.5, options.gamma or 1e-5)
     accelerator = Accelerator(model, options.accelerate is not False)
-    return RiVMPL(run, subproblem, NewtonCG(subproblem, run, False), rules, accelerator, True)
+    return RiVMPL(run, sub, _inner_solver(sub, run, options, False), rules, accelerator)
 
 
 def _rivmpl_paper(problem: Problem, model: Model, run: Run, options: Options) -> Method:
-    subproblem = Subproblem(model, problem.manifold.normal_shape(), direct=None)
+    sub = Subproblem(model, problem.manifold.normal_shape(), direct=None)
     weights = [float(getattr(term.regularizer, "weight", 1.0)) for term in problem.terms]
     rules = PublishedRules(
-        subproblem, options.mu_max or 500.0, options.gamma or 1e-5, max(weights, default=0.0)
+        sub, options.mu_max or 500.0, options.gamma or 1e-5, max(weights, default=0.0)
     )
     accelerator = Accelerator(model, bool(options.accelerate))
-    return RiVMPL(run, subproblem, NewtonCG(subproblem, run, True), rules, accelerator, False)
+    return RiVMPL(run, sub, _inner_solver(sub, run, options, True), rules, accelerator)
+
+
+def _manpl(problem: Problem, model: Model, run: Run, options: Options) -> Method:
+    sub = _structured_subproblem(problem, model)
+    rules = FixedRules(sub, options.step_size)
+    return ManPL(run, sub, _inner_solver(sub, run, options, False), rules)
 
 
 METHODS = {
     "rivmpl": Recipe(_rivmpl, max_iter=10_000),
     "rivmpl-paper": Recipe(_rivmpl_paper, 5000, lambda published: published.rivmpl_ftol),
+    "manpl": Recipe(_manpl, max_iter=100_000),
 }

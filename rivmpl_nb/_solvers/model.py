@@ -9,11 +9,11 @@ from .._linalg import EPS, Matrix, axpy, combine, copy, distance, dot, norm, sca
 from ..operators._protocol import Manifold, Smooth
 from .term import Term
 
-# A term is folded while F is further than this from a kink, relative to its scale. Nearer to it, the
-# term's curvature would dominate alpha, and the prox handles it better.
+# A term is folded while F is further than this from a kink, relative to its scale. Nearer to it,
+# the term's curvature would dominate alpha, and the prox handles it better.
 FOLD_DISTANCE = 1e-2
-# The share of a term's largest possible force that counts in the scale of the certificate. It matters
-# where every force vanishes at the solution, as in an exact fit.
+# The share of a term's largest possible force that counts in the scale of the certificate. It
+# matters where every force vanishes at the solution, as in an exact fit.
 FORCE_SHARE = 1e-2
 
 
@@ -100,6 +100,26 @@ class Model(Compiled):
                 moved = term.regularizer.value(term.scratch)
                 term.variation = max(term.variation, abs(moved - term.penalty))
             self.force = max(self.force, term.variation / length)
+
+    def lipschitz_constant(self) -> float:
+        """Of grad f near the point, by the power method."""
+        direction = self.direction
+        step, size = 1e-4 * max(self.length, 1.0), norm(self.probe)
+        copy(self.probe, direction)
+        for _ in range(50):
+            if size > 0.0:
+                combine(1.0, self.point, step / size, direction, self.scratch)
+                self.smooth.gradient(self.scratch, direction)
+                combine(-1.0 / step, self.smooth_gradient, 1.0 / step, direction, direction)
+                size = norm(direction)
+        return size
+
+    def guess_multipliers(self) -> None:
+        """Give each term that has no xi from an earlier solve a subgradient close to F."""
+        for term in self.terms:
+            if dot(term.xi, term.xi) == 0.0 and term.variation > 0.0:
+                beta = 1e8 * term.variation / term.scale**2
+                term.set_witness(term.xi, beta + 2.0 * term.weak_convexity)
 
     def certify(self) -> float:
         """The relative stationarity of Definition 2.1 at the point, with the terms' z and xi."""

@@ -8,7 +8,6 @@ from .._linalg import EPS, Matrix, axpy, combine, copy, dot, fill, norm, scale
 from .inner import InnerSolver
 from .run import Run
 from .subproblem import Subproblem
-from .tune import T
 
 ARMIJO = 1e-4
 
@@ -18,9 +17,8 @@ class NewtonCG(InnerSolver):
 
     def __init__(self, subproblem: Subproblem, run: Run, published: bool) -> None:
         self.subproblem, self.run, self.published = subproblem, run, published
-        self.max_newton, self.max_cg = (200, 100) if published else (int(T[10]), int(T[11]))
-        self.damping = 1.0
-        self.T = T
+        self.max_newton, self.max_cg = (200 if published else 30), 100
+        self.damping = 1.0  # of the ridge: it grows when full steps fail
         self.direction, self.residual, self.search, self.product = (
             np.empty((subproblem.capacity, 1)) for _ in range(4)
         )
@@ -42,8 +40,8 @@ class NewtonCG(InnerSolver):
                 size = norm(sub.gradient[: sub.size])
                 ridge, forcing = min(1e-3, size), min(1e-2, size**1.1) / size
             else:
-                ridge = max(self.damping * min(error / sub.model.length * self.T[14], 1.0), 1e-12)
-                forcing = min(max(self.T[15] * allowed / sub.gap, self.T[12]), self.T[13])
+                ridge = max(self.damping * min(error / sub.model.length, 1.0), 1e-12)
+                forcing = min(max(0.3 * allowed / sub.gap, 1e-3), 0.1)
             self.conjugate_gradient(ridge, forcing, direction)
             t = self.line_search(direction)
             run.n_inner += 1
@@ -52,9 +50,7 @@ class NewtonCG(InnerSolver):
                 sub.assess()
                 return
             sub.move(direction, t)
-            self.damping = min(
-                max(self.damping * (self.T[16] if t == 1.0 else self.T[17]), 1e-6), 1e6
-            )
+            self.damping = min(max(self.damping * (0.5 if t == 1.0 else 4.0), 1e-6), 1e6)
 
     def conjugate_gradient(self, ridge: float, forcing: float, solution: Matrix) -> None:
         """Solve the Newton system until its residual has shrunk by the factor `forcing`."""
@@ -105,7 +101,7 @@ class NewtonCG(InnerSolver):
                     return t
                 t *= 0.5
                 continue
-            flat = abs(sub.slope) <= -self.T[18] * slope
+            flat = abs(sub.slope) <= -0.5 * slope
             if (descends and flat) or (sub.slope <= 0.0 and (t == 1.0 or high < 1.1 * t)):
                 return t
             if self.run.aborted():

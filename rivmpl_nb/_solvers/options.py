@@ -1,8 +1,11 @@
 """The settings of the methods."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from .. import _validate
+
+InnerSolverName = Literal["newton-cg", "dfg", "dfg-averaged"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,17 +19,24 @@ class Options:
         mu_max: the tolerance of the inexactness test: a multiple of alpha (default 0.5), or the
             paper's mu_max for "rivmpl-paper" (default 500).
         gamma: the sufficient decrease (default 1e-5): a multiple of alpha, or the paper's gamma.
+        inner_solver: "newton-cg" (the default), or the dual fast gradient method with the last
+            ("dfg") or the averaged ("dfg-averaged") primal iterate.
+        step_size: the fixed proximal step of "manpl". The default is 1 / Lipschitz constant.
     """
 
     accelerate: bool | None = None
     ftol: float | None = None
     mu_max: float | None = None
     gamma: float | None = None
+    inner_solver: InnerSolverName | None = None
+    step_size: float | None = None
 
     def __post_init__(self) -> None:
         if self.accelerate not in (None, True, False):
             raise ValueError(f"accelerate must be True, False or None, got {self.accelerate!r}")
-        for name in ("mu_max", "gamma"):
+        if self.inner_solver is not None:
+            _validate.choice("inner_solver", self.inner_solver, get_args(InnerSolverName))
+        for name in ("mu_max", "gamma", "step_size"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _validate.positive(name, getattr(self, name)))
         if self.ftol is not None:

@@ -117,6 +117,6 @@ class Result:
 
 
 class OperatorError(RuntimeError):
-    """An operator raised an exception, which is the `__cause__`. `result` has the last good point."""
+    """An operator raised the `__cause__`. `result` has the last good point."""
 
     result: Result

@@ -1,70 +1,110 @@
-"""How RiVMPL chooses alpha, beta, mu and gamma: as published, or scaled to the problem."""
+"""How alpha, beta, mu and gamma are chosen: scaled to the problem, as published, or fixed."""
 
 import math
 
 import numpy as np
 
 from .._compile import Compiled
-from .._linalg import axpy, combine, copy, dot, norm
+from .._linalg import axpy, copy, dot, norm
 from .subproblem import Subproblem
-from .tune import T
 
 
-class ScaledRules(Compiled):
-    """Every parameter is a ratio to a scale of the problem, so the data's units change nothing."""
+class Rules(Compiled):
+    """mu and gamma are multiples of alpha, and beta of alpha over the term's gain, so the data's
+    units change nothing."""
 
-    def __init__(self, subproblem: Subproblem, mu_max: float, gamma: float) -> None:
-        self.subproblem, self.mu_max, self.relative_gamma = subproblem, mu_max, gamma
-        self.next_alpha = self.smallest_alpha = 0.0
-        self.T = T
+    def __init__(self, subproblem: Subproblem, mu: float, gamma: float, beta: float) -> None:
+        self.subproblem = subproblem
+        self.mu_factor, self.gamma_factor, self.beta_factor = mu, gamma, beta
+        self.next_alpha = 0.0
 
-    def first_alpha(self, k: int) -> float:
-        model = self.subproblem.model
-        if self.next_alpha == 0.0:
-            length = model.length if model.length > 0.0 else 1.0
-            guess = model.curvature + (norm(model.gradient) + model.force) / length
-            self.next_alpha = self.T[8] * guess if guess > 0.0 else 1.0
-            self.smallest_alpha = 1e-12 * self.next_alpha
-        self.subproblem.arrange()
+    def begin(self, k: int) -> float:
+        """Lay out the subproblem of the k-th linearization. Returns the first alpha to try."""
+        sub = self.subproblem
+        if k == 0:
+            sub.model.guess_multipliers()
+        sub.model.fold()
+        sub.arrange()
+        if k == 0:
+            sub.guess_normal_multiplier()
+            self.next_alpha = self.initial_alpha()
         return self.next_alpha
+
+    def initial_alpha(self) -> float:
+        model = self.subproblem.model
+        length = model.length if model.length > 0.0 else 1.0
+        guess = model.curvature + (norm(model.gradient) + model.force) / length
+        return guess if guess > 0.0 else 1.0
 
     def set_metric(self, alpha: float) -> None:
         self.subproblem.alpha = alpha
         for block in self.subproblem.blocks:
             block.unit = block.term.gain / alpha
-            block.beta = self.T[3] / block.unit + 1.5 * block.term.weak_convexity
+            block.beta = self.beta_factor / block.unit + 1.5 * block.term.weak_convexity
 
     def mu(self, k: int) -> float:
-        return self.T[0] * self.subproblem.alpha
+        return self.mu_factor * self.subproblem.alpha
 
     def gamma(self) -> float:
-        return self.relative_gamma * self.subproblem.alpha
+        return self.gamma_factor * self.subproblem.alpha
+
+    def bounded(self, needed: float) -> None:
+        """The model bounded the step, as it would have with alpha = `needed` (NaN if unknown)."""
+
+    def tolerates(self, needed: float, gain: float) -> bool:
+        """Whether to keep a step that the model did not bound, but that still gained this much."""
+        return False
+
+    def larger_alpha(self, needed: float) -> float:
+        return 2.5 * self.subproblem.alpha
+
+
+class AdaptiveRules(Rules):
+    """The default: alpha follows the curvature that the last step met."""
+
+    def __init__(self, subproblem: Subproblem, mu: float, gamma: float) -> None:
+        super().__init__(subproblem, mu, gamma, beta=0.3)
+        self.largest_alpha = 0.0
+
+    def bounded(self, needed: float) -> None:
+        alpha = self.next_alpha = self.subproblem.alpha
+        self.largest_alpha = max(self.largest_alpha, alpha)
+        if not math.isnan(needed):
+            lowest = max(0.9 * alpha, 1e-12 * self.largest_alpha)
+            self.next_alpha = min(max(1.2 * needed, lowest), alpha)
+
+    def tolerates(self, needed: float, gain: float) -> bool:
+        sub = self.subproblem
+        if not (sub.decrease > 0.0 and gain > 0.1 * sub.decrease):
+            return False
+        self.next_alpha = min(max(1.5 * sub.alpha, 1.2 * needed), 10.0 * sub.alpha)
+        return True
 
     def larger_alpha(self, needed: float) -> float:
         alpha = self.subproblem.alpha
-        return (
-            min(max(self.T[2] * alpha, 1.2 * needed), 100.0 * alpha)
-            if needed > 0.0
-            else 10.0 * alpha
-        )
-
-    def settles(self, needed: float, gain: float) -> bool:
-        sub = self.subproblem
-        if self.T[24] > 0 and sub.decrease > 0 and gain > self.T[24] * sub.decrease:
-            self.next_alpha = min(max(self.T[31] * sub.alpha, self.T[32] * needed), 10 * sub.alpha)
-            return True
-        return False
-
-    def accepted(self, needed: float) -> None:
-        """`needed` is the least alpha that would have bounded this step, or NaN if unknown."""
-        alpha = self.next_alpha = self.subproblem.alpha
-        if not math.isnan(needed):
-            self.next_alpha = max(
-                min(max(self.T[1] * alpha, self.T[7] * needed), alpha), self.smallest_alpha
-            )
+        return min(max(2.0 * alpha, 1.2 * needed), 100.0 * alpha) if needed > 0.0 else 10.0 * alpha
 
 
-class PublishedRules(Compiled):
+class FixedRules(Rules):
+    """ManPL's: one alpha throughout, and subproblems solved almost exactly.
+
+    ManPL has no beta, but the dual needs one to be differentiable. This one adds 1% to the metric.
+    """
+
+    def __init__(self, subproblem: Subproblem, step_size: float | None) -> None:
+        super().__init__(subproblem, mu=1e-3, gamma=0.0, beta=0.01)
+        self.given_alpha = 1.0 / step_size if step_size else 0.0
+
+    def initial_alpha(self) -> float:
+        model = self.subproblem.model
+        if self.given_alpha > 0.0:
+            return self.given_alpha
+        length = model.length if model.length > 0.0 else 1.0
+        guess = max(model.lipschitz_constant(), model.force / length)
+        return guess if guess > 0.0 else 1.0
+
+
+class PublishedRules(Rules):
     """Section 7.1 of the paper."""
 
     def __init__(self, subproblem: Subproblem, mu_max: float, gamma: float, weight: float) -> None:
@@ -74,13 +114,12 @@ class PublishedRules(Compiled):
         shape = subproblem.model.point.shape
         self.last_point, self.last_gradient, self.scratch = np.zeros((3, *shape))
 
-    def first_alpha(self, k: int) -> float:
+    def begin(self, k: int) -> float:
         sub, model = self.subproblem, self.subproblem.model
         dx, dy = self.last_point, self.last_gradient
         if k == 0:
             sub.arrange()
-            lipschitz = self.lipschitz_constant()
-            alpha = 0.25 * lipschitz if lipschitz > 0.0 else 1e-5
+            alpha = self.initial_alpha()
         else:
             axpy(-1.0, model.point, dx)
             axpy(-1.0, model.gradient, dy)
@@ -95,18 +134,10 @@ class PublishedRules(Compiled):
         copy(model.gradient, dy)
         return alpha
 
-    def lipschitz_constant(self) -> float:
-        """Of grad f, by the power method. A quarter of it is the paper's |A| / 2 or |B^T B| / 2."""
-        model, direction = self.subproblem.model, self.last_gradient
-        step, size = 1e-4 * max(model.length, 1.0), norm(model.probe)
-        copy(model.probe, direction)
-        for _ in range(50):
-            if size > 0.0:
-                combine(1.0, model.point, step / size, direction, self.scratch)
-                model.smooth.gradient(self.scratch, direction)
-                combine(-1.0 / step, model.gradient, 1.0 / step, direction, direction)
-                size = norm(direction)
-        return size
+    def initial_alpha(self) -> float:
+        """For the paper's models this is |A| / 2 or |B^T B| / 2."""
+        lipschitz = self.subproblem.model.lipschitz_constant()
+        return 0.25 * lipschitz if lipschitz > 0.0 else 1e-5
 
     def set_metric(self, alpha: float) -> None:
         self.subproblem.alpha = alpha
@@ -118,12 +149,3 @@ class PublishedRules(Compiled):
 
     def gamma(self) -> float:
         return self.fixed_gamma
-
-    def larger_alpha(self, needed: float) -> float:
-        return 2.5 * self.subproblem.alpha
-
-    def settles(self, needed: float, gain: float) -> bool:
-        return False
-
-    def accepted(self, needed: float) -> None:
-        pass

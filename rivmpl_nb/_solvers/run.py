@@ -50,11 +50,14 @@ class Run(Compiled):
         room = state["rows"] < state["row_limit"]
         return room and state["status"] == RUNNING and not self.aborted()
 
+    def is_at(self, x: Matrix) -> bool:
+        return distance(x, self.x) == 0.0
+
     def stop(self, status: int) -> None:
         self.state[0]["status"] = status
 
     def accept(self, x: Matrix, fun: float, stationarity: float) -> None:
-        """Make x the current point, record it and apply the stop rules. The first x is the start."""
+        """Move to x, record it and apply the stop rules. The first x is the start."""
         state = self.state[0]
         change = abs(fun - self.fun) / max(1.0, abs(fun))
         state["step"] = distance(x, self.x) if state["nit"] >= 0 else 0.0

@@ -1,5 +1,7 @@
 """One term theta(F(x)) during a solve."""
 
+from typing import Any
+
 import numpy as np
 
 from .._compile import Compiled
@@ -17,10 +19,10 @@ class Term(Compiled):
         shape: Shape = (0, 0),
     ) -> None:
         self.rows, self.columns = output = mapping.output_shape(shape) if mapping else shape
-        self.regularizer: Regularizer = (
-            regularizer.prepared(output) if regularizer else Regularizer._interface
-        )  # type: ignore[assignment]
-        self.mapping: Mapping = mapping.prepared(shape) if mapping else Mapping._interface  # type: ignore[assignment]
+        self.regularizer: Any = Regularizer._interface
+        self.mapping: Any = Mapping._interface
+        if regularizer and mapping:
+            self.regularizer, self.mapping = regularizer.prepared(output), mapping.prepared(shape)
         self.is_identity = bool(mapping and mapping.is_identity)
         self.weak_convexity = regularizer.weak_convexity if regularizer else 0.0
         self.may_fold = False
