@@ -7,7 +7,8 @@ left out keeps the role's fallback.
 import copy as copying
 import functools
 import inspect
-from typing import Any, TypeVar
+from collections.abc import Hashable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from rivmpl_nb._linalg import Matrix, axpy, combine, norm, scale
 from ._protocol import Manifold, Mapping, Operator, Regularizer, Shape, Smooth, describe
 
 Role = TypeVar("Role", Manifold, Mapping, Regularizer, Smooth)
-_ROLES = (Manifold, Mapping, Regularizer, Smooth)
+_ROLES: tuple[Any, ...] = (Manifold, Mapping, Regularizer, Smooth)
 
 
 class Adapter(Operator):
@@ -145,7 +146,7 @@ _ADAPTERS = dict(
 
 def as_operator(name: str, value: Any, role: type[Role]) -> Role:
     """`value` if it is a built-in operator, else an adapter. `name` is the argument's name."""
-    kind = role.__name__.lower().replace("smooth", "smooth term")
+    kind = _kind(role)
     if isinstance(value, type):
         raise TypeError(f"{name} must be an instance: write {value.__name__}(...)")
     if isinstance(value, _ROLES) and not isinstance(value, role):
@@ -162,7 +163,28 @@ def as_operator(name: str, value: Any, role: type[Role]) -> Role:
     assert role._interface is not None
     written = [method for method in role._interface.methods if _defines(value, method.name)]
     styles = tuple((method, _returns_result(value, method)) for method in written)
-    return _adapter_class(type(value).__name__, role, styles)(value)
+    return _adapter_class(type(value).__name__, cast(Hashable, role), styles)(value)
+
+
+def role_of(value: Any) -> Any:
+    """The role of which `value` has the most required methods."""
+    if isinstance(value, _ROLES):
+        return next(role for role in _ROLES if isinstance(value, role))
+    counts = {role: sum(_defines(value, name) for name in role._required) for role in _ROLES}
+    best, second = sorted(_ROLES, key=lambda role: -counts[role])[:2]
+    if counts[best] == counts[second]:
+        needs = "; ".join(f"a {_kind(role)} needs {', '.join(role._required)}" for role in _ROLES)
+        raise TypeError(f"{type(value).__name__} is not an operator: {needs}")
+    return best
+
+
+def is_written(operator: Operator, kernel_name: str) -> bool:
+    """Whether the kernel is the operator's own, and not a fallback."""
+    return _defines(operator.original if isinstance(operator, Adapter) else operator, kernel_name)
+
+
+def _kind(role: type) -> str:
+    return role.__name__.lower().replace("smooth", "smooth term")
 
 
 def _defines(value: Any, name: str) -> bool:
@@ -206,7 +228,7 @@ def _store(result: Any, out: Matrix) -> bool:
 
 
 @functools.cache
-def _adapter_class(name: str, role: type, styles: tuple[tuple[Method, bool], ...]) -> Any:
+def _adapter_class(name: str, role: Any, styles: tuple[tuple[Method, bool], ...]) -> Any:
     lines = []
     for method, returns_result in styles:
         parameters = method.parameters
