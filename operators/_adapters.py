@@ -1,7 +1,7 @@
 """Fits a user's object, of any class, to the protocol.
 
-An adapter is a generated subclass of the role whose kernels forward to the user's. Whatever the user
-left out keeps the role's fallback.
+An adapter is a generated subclass of the role whose kernels forward to the user's. Whatever the
+user left out keeps the role's fallback.
 """
 
 import copy as copying

@@ -191,6 +191,11 @@ def describe(operator: Any) -> str:
 
 
 def _brief(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        items = ", ".join([*map(_brief, value[:5]), *["..."] * (len(value) > 5)])
+        return f"[{items}]" if isinstance(value, list) else f"({items})"
+    if isinstance(value, np.ndarray) and value.size == 1:
+        return repr(value.item())
     if hasattr(value, "dtype") and getattr(value, "ndim", 0):
         kind = "array" if isinstance(value, np.ndarray) else "sparse"
         return f"<{'x'.join(map(str, value.shape))} {kind}>"

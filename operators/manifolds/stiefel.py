@@ -1,12 +1,9 @@
-import math
-
 import numpy as np
 
-from rivmpl_nb import _validate
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Matrix, combine, copy, fill, gemm, gemm_nt, gemm_tn, inverse_cholesky
+from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_tn
 
-from .._protocol import Manifold, Shape
+from ._orthonormal import Orthonormal
 
 
 @kernel
@@ -17,26 +14,14 @@ def symmetrize(a: Matrix, out: Matrix) -> None:
             out[i, j] = out[j, i] = 0.5 * (a[i, j] + a[j, i])
 
 
-class Stiefel(Manifold):
-    """The n x r matrices with orthonormal columns, X^T X = I, with the QR retraction."""
+class Stiefel(Orthonormal):
+    """The n x r matrices with orthonormal columns, X^T X = I. `retraction` is "qr" or "polar"."""
 
-    def __init__(self, n: int, r: int) -> None:
-        self.n = _validate.count("n", n)
-        self.r = _validate.rank("the rank r", r, self.n, "n")
-        self.shape = (self.n, self.r)
-
-    def random_point(self, rng: np.random.Generator) -> Matrix:
-        q, triangle = np.linalg.qr(rng.standard_normal(self.shape))
-        return np.ascontiguousarray(q * np.sign(np.diag(triangle)))
+    def __init__(self, n: int, r: int, retraction: str = "qr") -> None:
+        super().__init__(n, r, retraction)
 
     def infeasibility(self, x: Matrix) -> float:
         return float(np.abs(x.T @ x - np.eye(self.r)).max())
-
-    def normal_shape(self) -> Shape:
-        return self.r, self.r
-
-    def allocate(self, shape: Shape) -> None:
-        self.square, self.moved = np.empty((self.r, self.r)), np.empty(shape)
 
     def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         gemm_tn(1.0, x, u, 0.0, out)
@@ -50,20 +35,3 @@ class Stiefel(Manifold):
         self.normal_coordinates(x, u, self.square)
         copy(u, out)
         gemm(-1.0, x, self.square, 1.0, out)
-
-    def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        """Cholesky QR. It normalizes x + v afresh, so rounding errors cannot accumulate."""
-        moved, gram = self.moved, self.square
-        combine(1.0, x, 1.0, v, moved)
-        for _ in range(3):
-            gemm_tn(1.0, moved, moved, 0.0, gram)
-            excess = 0.0  # |v|^2 at first, which bounds the condition number of the Gram matrix
-            for i in range(gram.shape[0]):
-                excess += gram[i, i] - 1.0
-            if not inverse_cholesky(gram):
-                break
-            gemm_nt(1.0, moved, gram, 0.0, out)
-            if abs(excess) < 4.0:
-                return
-            copy(out, moved)
-        fill(math.nan, out)

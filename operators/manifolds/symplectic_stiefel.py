@@ -3,28 +3,16 @@ import math
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import (
-    EIGH_WORK_PER_ROW,
-    Matrix,
-    combine,
-    copy,
-    dot,
-    eigh,
-    fill,
-    gemm,
-    gemm_nt,
-    gemm_tn,
-    norm,
-    solve_in_place,
-)
+from rivmpl_nb._linalg import Matrix, combine, copy, dot, fill, gemm, norm, solve_in_place
 
-from .._protocol import Manifold, Shape
+from .._protocol import Shape
 from .._symplectic import inverse_times, j_times, require_even
+from ._lyapunov import LyapunovProjection
 
 _DRIFT = 1e-14  # of |x|^2: above this, a retraction restores X^+ X = I
 
 
-class SymplecticStiefel(Manifold):
+class SymplecticStiefel(LyapunovProjection):
     """The matrices with X^T J X = J, both of even size, with the Cayley retraction.
 
     The normal space is {J X S: S skew}, and projecting onto it is a Lyapunov equation.
@@ -46,49 +34,13 @@ class SymplecticStiefel(Manifold):
         form = x[:half].T @ x[half:] - np.eye(self.columns, k=modes)
         return float(np.abs(form - form.T).max() / max(1.0, np.vdot(x, x) / self.columns))
 
-    def normal_shape(self) -> Shape:
-        return self.columns, self.columns
-
     def allocate(self, shape: Shape) -> None:
-        k = self.columns
-        self.jx, self.horizontal = np.empty(shape), np.empty(shape)
-        self.axes, self.first, self.second, self.third = np.empty((4, k, k))
-        self.spectrum, self.work = np.empty(k), np.empty(EIGH_WORK_PER_ROW * k)
-        self.weights, self.pivots = np.empty((k, k)), np.empty(k, dtype=np.int32)
+        self.allocate_normal_space(shape, parity=-1.0)
+        self.horizontal, self.pivots = np.empty(shape), np.empty(self.columns, dtype=np.int32)
 
     def linearize(self, x: Matrix) -> None:
-        spectrum, weights = self.spectrum, self.weights
-        j_times(1.0, x, self.jx)
-        gemm_tn(1.0, x, x, 0.0, self.axes)
-        solved = eigh(self.axes, spectrum, self.work)
-        for i in range(spectrum.size):
-            for j in range(spectrum.size):
-                total = 2.0 * (spectrum[i] + spectrum[j])
-                weights[i, j] = total**-0.5 if solved and total > 0.0 else math.nan
-
-    def whiten(self, square: Matrix, out: Matrix) -> None:
-        """The skew part of `square`, times the inverse square root of the Lyapunov operator."""
-        first, second, weights = self.first, self.second, self.weights
-        gemm(1.0, self.axes, square, 0.0, first)
-        gemm_nt(1.0, first, self.axes, 0.0, second)
-        for i in range(first.shape[0]):
-            for j in range(first.shape[0]):
-                first[i, j] = weights[i, j] * (second[i, j] - second[j, i])
-        gemm(1.0, first, self.axes, 0.0, second)
-        gemm_tn(1.0, self.axes, second, 0.0, out)
-
-    def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
-        gemm_tn(1.0, self.jx, u, 0.0, out)
-        self.whiten(out, out)
-
-    def normal_vector(self, x: Matrix, coordinates: Matrix, out: Matrix) -> None:
-        self.whiten(coordinates, self.third)
-        gemm(1.0, self.jx, self.third, 0.0, out)
-
-    def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
-        self.normal_coordinates(x, u, self.third)
-        self.normal_vector(x, self.third, out)
-        combine(1.0, u, -1.0, out, out)
+        j_times(1.0, x, self.normals)
+        self.factorize_normal_space()
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         """(H + 2X) (I - A/2 + H^+ H / 4)^-1 - X, where A = X^+ V and H = V - X A."""

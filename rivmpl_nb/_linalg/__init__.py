@@ -1,6 +1,14 @@
 """Linear algebra for compiled code, on C-ordered float64 matrices. Nothing here allocates."""
 
-from .factorizations import EIGH_WORK_PER_ROW, eigh, inverse_cholesky, solve_in_place
+from .factorizations import (
+    EIGH_WORK_PER_ROW,
+    eigh,
+    inverse_cholesky,
+    singular_values,
+    solve_in_place,
+    svd,
+    svd_workspace,
+)
 from .products import gemm, gemm_nt, gemm_tn
 from .vectors import (
     EPS,
@@ -36,5 +44,8 @@ __all__ = [
     "norm",
     "scale",
     "segment",
+    "singular_values",
     "solve_in_place",
+    "svd",
+    "svd_workspace",
 ]

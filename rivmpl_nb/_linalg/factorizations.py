@@ -3,17 +3,19 @@
 LAPACK reads a C-ordered matrix as its transpose. Called from Python, these use NumPy.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import compiled_as
-from .fortran import NO, UPPER, VECTORS, routine
-from .vectors import Matrix
+from .fortran import NO, THIN_VECTORS, UPPER, VECTORS, routine
+from .vectors import Matrix, dot
 
 EIGH_WORK_PER_ROW = 34  # the block size plus 2, as dsyev recommends
 
-_dgesv, _dpotrf, _dsyev, _dtrtri = (
-    routine("lapack", name) for name in ("dgesv", "dpotrf", "dsyev", "dtrtri")
+_dgesdd, _dgesv, _dpotrf, _dsyev, _dtrtri = (
+    routine("lapack", name) for name in ("dgesdd", "dgesv", "dpotrf", "dsyev", "dtrtri")
 )
 
 
@@ -66,3 +68,41 @@ def solve_in_place(a: Matrix, b: Matrix, pivots: NDArray[np.int32]) -> bool:
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def svd_workspace(k: int, n: int) -> tuple[Matrix, NDArray[np.int32]]:
+    """For k x n matrices with k <= n: dgesdd's documented minimum, and room to work in blocks."""
+    return np.empty(4 * k * k + 7 * k + n + 64 * k), np.empty(8 * k, dtype=np.int32)
+
+
+def _svd(
+    a: Matrix, u: Matrix, values: Matrix, vt: Matrix, work: Matrix, integers: NDArray[np.int32]
+) -> bool:
+    k, n = a.shape
+    if not math.isfinite(dot(a, a)):  # dgesdd takes NaN for a bad argument, and may never return
+        return False
+    return _dgesdd((THIN_VECTORS, n, k, a, n, values, vt, n, u, k, work, work.size, integers)) == 0
+
+
+@compiled_as(_svd)
+def svd(
+    a: Matrix, u: Matrix, values: Matrix, vt: Matrix, work: Matrix, integers: NDArray[np.int32]
+) -> bool:
+    """a = u diag(values) vt, for a wide `a`, which is destroyed. The 1-D `values` descend."""
+    if not math.isfinite(np.vdot(a, a)):
+        return False
+    u[:], values[:], vt[:] = np.linalg.svd(a, full_matrices=False)
+    return True
+
+
+def _singular_values(a: Matrix, values: Matrix, work: Matrix, integers: NDArray[np.int32]) -> bool:
+    k, n = a.shape
+    if not math.isfinite(dot(a, a)):
+        return False
+    return _dgesdd((NO, n, k, a, n, values, work, 1, work, 1, work, work.size, integers)) == 0
+
+
+@compiled_as(_singular_values)
+def singular_values(a: Matrix, values: Matrix, work: Matrix, integers: NDArray[np.int32]) -> bool:
+    """Like `svd`, without the vectors."""
+    return svd(a, np.empty((len(a), len(a))), values, np.empty_like(a), work, integers)

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-NO, TRANSPOSE, UPPER, VECTORS = b"NTUV"
+NO, THIN_VECTORS, TRANSPOSE, UPPER, VECTORS = b"NSTUV"
 
 
 def routine(library: str, name: str) -> Any:

@@ -1,0 +1,75 @@
+"""The retractions that the Stiefel manifold shares with its generalization."""
+
+import math
+
+import numpy as np
+
+from rivmpl_nb import _validate
+from rivmpl_nb._linalg import (
+    EIGH_WORK_PER_ROW,
+    Matrix,
+    combine,
+    copy,
+    eigh,
+    fill,
+    gemm_nt,
+    gemm_tn,
+    inverse_cholesky,
+)
+
+from .._protocol import Manifold, Shape
+
+
+class Orthonormal(Manifold):
+    """The n x r matrices whose columns are orthonormal in the inner product of `gram`."""
+
+    def __init__(self, n: int, r: int, retraction: str) -> None:
+        self.n = _validate.count("n", n)
+        self.r = _validate.rank("the rank r", r, self.n, "n")
+        self.retraction = _validate.choice("retraction", retraction, ("qr", "polar"))
+        self.shape, self.is_polar = (self.n, self.r), retraction == "polar"
+
+    def random_point(self, rng: np.random.Generator) -> Matrix:
+        q, triangle = np.linalg.qr(rng.standard_normal(self.shape))
+        return np.ascontiguousarray(q * np.sign(np.diag(triangle)))
+
+    def normal_shape(self) -> Shape:
+        return self.r, self.r
+
+    def allocate(self, shape: Shape) -> None:
+        self.square, self.root = np.empty((2, self.r, self.r))
+        self.moved = np.empty(shape)
+        self.eigenvalues, self.work = np.empty(self.r), np.empty(EIGH_WORK_PER_ROW * self.r)
+
+    def gram(self, x: Matrix, out: Matrix) -> None:
+        gemm_tn(1.0, x, x, 0.0, out)
+
+    def invert_root(self, gram: Matrix) -> bool:
+        """Replace the positive definite `gram` with its inverse square root."""
+        axes, eigenvalues = self.root, self.eigenvalues
+        copy(gram, axes)
+        if not (eigh(axes, eigenvalues, self.work) and eigenvalues[0] > 0.0):
+            return False
+        for i in range(eigenvalues.size):
+            factor = 1.0 / math.sqrt(math.sqrt(eigenvalues[i]))
+            for j in range(eigenvalues.size):
+                axes[i, j] *= factor
+        gemm_tn(1.0, axes, axes, 0.0, gram)
+        return True
+
+    def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        """Cholesky QR or polar. Either normalizes x + v afresh, so errors cannot accumulate."""
+        moved, gram = self.moved, self.square
+        combine(1.0, x, 1.0, v, moved)
+        for _ in range(3):
+            self.gram(moved, gram)
+            excess = 0.0  # |v|^2 at first, which bounds the condition number of the Gram matrix
+            for i in range(gram.shape[0]):
+                excess += gram[i, i] - 1.0
+            if not (self.invert_root(gram) if self.is_polar else inverse_cholesky(gram)):
+                break
+            gemm_nt(1.0, moved, gram, 0.0, out)
+            if abs(excess) < 4.0:
+                return
+            copy(out, moved)
+        fill(math.nan, out)

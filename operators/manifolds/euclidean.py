@@ -1,0 +1,34 @@
+import numpy as np
+
+from rivmpl_nb import _validate
+from rivmpl_nb._linalg import Matrix, combine, copy, fill
+
+from .._protocol import Manifold, Shape
+
+
+class Euclidean(Manifold):
+    """All n x r matrices: no constraint."""
+
+    def __init__(self, n: int, r: int = 1) -> None:
+        self.shape = self.n, self.r = _validate.count("n", n), _validate.count("r", r)
+
+    def random_point(self, rng: np.random.Generator) -> Matrix:
+        return rng.standard_normal(self.shape)
+
+    def infeasibility(self, x: Matrix) -> float:
+        return 0.0
+
+    def normal_shape(self) -> Shape:
+        return 1, 1  # a single zero, since kernels take no empty matrices
+
+    def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        fill(0.0, out)
+
+    def normal_vector(self, x: Matrix, coordinates: Matrix, out: Matrix) -> None:
+        fill(0.0, out)
+
+    def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        copy(u, out)
+
+    def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        combine(1.0, x, 1.0, v, out)

@@ -1,0 +1,39 @@
+import math
+
+import numpy as np
+
+from rivmpl_nb import _validate
+from rivmpl_nb._linalg import Matrix, combine, dot, norm, scale
+
+from .._protocol import Manifold, Shape
+
+
+class Sphere(Manifold):
+    """The n x r matrices of unit Frobenius norm. By default, the unit vectors of n entries."""
+
+    def __init__(self, n: int, r: int = 1) -> None:
+        self.shape = self.n, self.r = _validate.count("n", n), _validate.count("r", r)
+
+    def random_point(self, rng: np.random.Generator) -> Matrix:
+        x = rng.standard_normal(self.shape)
+        return x / np.linalg.norm(x)
+
+    def infeasibility(self, x: Matrix) -> float:
+        return float(abs(np.vdot(x, x) - 1.0))
+
+    def normal_shape(self) -> Shape:
+        return 1, 1
+
+    def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        out[0, 0] = dot(x, u)
+
+    def normal_vector(self, x: Matrix, coordinates: Matrix, out: Matrix) -> None:
+        scale(coordinates[0, 0], x, out)
+
+    def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        combine(1.0, u, -dot(x, u), x, out)
+
+    def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        combine(1.0, x, 1.0, v, out)
+        length = norm(out)
+        scale(1.0 / length if length < math.inf else math.nan, out, out)

@@ -1,0 +1,7 @@
+from ._peak import Peak
+
+
+class Max(Peak):
+    """weight * max z_ij, the largest entry. Of a vector of losses, it is the worst one."""
+
+    absolute = False

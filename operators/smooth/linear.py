@@ -1,0 +1,25 @@
+from typing import Any
+
+from rivmpl_nb._linalg import Matrix, copy, dot
+
+from .._broadcast import per_entry, require_fit, spread
+from .._protocol import Shape, Smooth
+
+
+class Linear(Smooth):
+    """f(X) = sum c_ij x_ij. `coefficients` is shaped like X, or is one row or column for all."""
+
+    def __init__(self, coefficients: Any) -> None:
+        self.coefficients = per_entry("coefficients", coefficients)
+
+    def check_shape(self, shape: Shape) -> None:
+        require_fit(self, "coefficients", self.coefficients, shape)
+
+    def allocate(self, shape: Shape) -> None:
+        self.coefficients = spread(self.coefficients, shape)
+
+    def value(self, x: Matrix) -> float:
+        return dot(self.coefficients, x)
+
+    def gradient(self, x: Matrix, out: Matrix) -> None:
+        copy(self.coefficients, out)
