@@ -8,7 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from . import graphs, operators, problems
+    from . import datasets, graphs, operators, problems
+    from ._check.check import check
+    from ._estimators.group_sparse_pca import GroupSparsePCA
+    from ._estimators.robust_sparse_pca import RobustSparsePCA
+    from ._estimators.sparse_spectral_clustering import SparseSpectralClustering
+    from ._estimators.symplectic_basis import SymplecticBasis
+    from ._many import multi_start, regularization_path
     from ._problem import Problem
     from ._solvers.options import Options
     from ._solvers.result import Iterate, OperatorError, Result, Status
@@ -17,26 +23,41 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "GroupSparsePCA",
     "Iterate",
     "OperatorError",
     "Options",
     "Problem",
     "Result",
+    "RobustSparsePCA",
+    "SparseSpectralClustering",
     "Status",
+    "SymplecticBasis",
+    "check",
+    "datasets",
     "graphs",
+    "multi_start",
     "operators",
     "problems",
+    "regularization_path",
     "solve",
 ]
 
 # Where each class and function lives. The other names of __all__ are modules.
 _HOMES = {
+    "GroupSparsePCA": "_estimators.group_sparse_pca",
     "Iterate": "_solvers.result",
     "OperatorError": "_solvers.result",
     "Options": "_solvers.options",
     "Problem": "_problem",
     "Result": "_solvers.result",
+    "RobustSparsePCA": "_estimators.robust_sparse_pca",
+    "SparseSpectralClustering": "_estimators.sparse_spectral_clustering",
     "Status": "_solvers.result",
+    "SymplecticBasis": "_estimators.symplectic_basis",
+    "check": "_check",
+    "multi_start": "_many",
+    "regularization_path": "_many",
     "solve": "_solvers.solve",
 }
 

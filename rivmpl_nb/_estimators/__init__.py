@@ -1,0 +1,1 @@
+"""scikit-learn estimators over the ready-made models, one a file."""

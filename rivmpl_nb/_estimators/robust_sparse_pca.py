@@ -1,0 +1,85 @@
+import numpy as np
+
+from .. import _validate, problems
+from .._linalg import Matrix
+from .._problem import Problem
+from .._solvers.result import Result
+from .base import with_exact_zeros
+from .covariance import Covariance
+from .pca import SparsePCA
+
+
+class RobustSparsePCA(SparsePCA):
+    """Orthonormal components, each with its own zeros, that allow for error in the covariance.
+
+    It solves `problems.robust_sparse_pca`. "Robust" is in the distributional sense: the model
+    guards against a shift of the distribution, not against gross outliers. Sparse input is
+    accepted, but the model needs a dense factor of its covariance.
+
+    Args:
+        n_components: the number of components.
+        lam: the weight of the l1 penalty, in units of variance. The default follows the data.
+        rho: the weight of the robust term, in the units of the data. The default is twice the
+            standard error of the mean, `2 * sqrt(total variance / n_samples)`.
+        max_features: the most features that the components may use together, in place of `lam`.
+        tol, max_iter: as in `solve`.
+        verbose: show a progress bar.
+
+    Attributes:
+        components_: unit rows, orthogonal to about `tol`, each with its largest entry positive.
+        explained_variance_, explained_variance_ratio_: what each component's scores add to those
+            before it, in falling order. Variance that correlated scores share counts once.
+        support_: a mask of the features that are used.
+        mean_: the mean of each feature.
+        lam_, rho_, result_, n_iter_: the weights that were used, and the last solve.
+    """
+
+    _PENALTY_SHARE = 0.5
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        lam: float | None = None,
+        rho: float | None = None,
+        max_features: int | None = None,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.lam = lam
+        self.rho = rho
+        self.max_features = max_features
+        self.tol = tol
+        self.max_iter = max_iter
+        self.verbose = verbose
+
+    def _prepare(self, covariance: Covariance) -> Covariance:
+        if self.rho is None:
+            self.rho_ = 2.0 * float(np.sqrt(covariance.trace() / covariance.n_samples))
+        else:
+            self.rho_ = _validate.nonnegative("rho", self.rho)
+        return covariance.dense()
+
+    def _penalty(self, x: Matrix) -> float:
+        return float(np.abs(x).sum())
+
+    def _problem(self, covariance: Covariance, lam: float) -> Problem:
+        return problems.robust_sparse_pca(
+            data=covariance.factor, rank=self.n_components, lam=lam, rho=self.rho_
+        )
+
+    def _loadings(
+        self, covariance: Covariance, lam: float, result: Result
+    ) -> tuple[Matrix, Result]:
+        loadings = with_exact_zeros(result.x, result.z[0])
+        if loadings.any(axis=1).sum() > (self.max_features or len(loadings)):
+            # No weight gave exactly max_features. Cutting rows would spoil the orthogonality, so
+            # solve again on the heaviest ones.
+            features = self._selected(result)
+            left, _, right = np.linalg.svd(result.x[features], full_matrices=False)
+            result = self._solve(self._problem(covariance.restricted(features), lam), left @ right)
+            loadings = np.zeros_like(loadings)
+            loadings[features] = with_exact_zeros(result.x, result.z[0])
+        return loadings / np.linalg.norm(loadings, axis=0), result

@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.io import loadmat
+from scipy.linalg import block_diag
+from sklearn.datasets import load_iris, make_blobs, make_circles
+from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
+
+import rivmpl_nb as rv
+from rivmpl_nb import _memory
+from rivmpl_nb._estimators.neighbors import shared_neighbor_graph
+
+pytestmark = pytest.mark.filterwarnings("error")
+IRIS, SPECIES = load_iris(return_X_y=True)
+
+
+def fit(X, n_clusters, **parameters):
+    return rv.SparseSpectralClustering(n_clusters, random_state=0, **parameters).fit(X)
+
+
+def linked_cliques(*sizes):
+    return block_diag(*(np.ones((size, size)) for size in sizes)) + 0.01
+
+
+def test_the_graph_matches_its_definition():
+    samples = np.random.default_rng(0).standard_normal((30, 3))
+    near = [set(np.argsort(np.linalg.norm(samples - s, axis=1))[:6]) for s in samples]
+    expected = [
+        [len(a & b) / len(a | b) * ((j in a) + (i in b)) / 2 * (i != j) for j, b in enumerate(near)]
+        for i, a in enumerate(near)
+    ]
+    np.testing.assert_allclose(shared_neighbor_graph(samples, 5).toarray(), expected)
+
+
+def test_rings_are_separated():
+    samples, rings = make_circles(200, noise=0.05, factor=0.4, random_state=0)
+    assert adjusted_rand_score(rings, fit(samples, 2).labels_) == 1
+
+
+def test_the_default_weight_sparsifies_and_zero_gives_the_eigenvalues():
+    samples = make_blobs(120, n_features=10, cluster_std=5, random_state=0)[0]
+    default, plain = fit(samples, 3), fit(samples, 3, lam=0)
+    assert plain.result_.z[0].all()
+    assert (default.result_.z[0] == 0).mean() > 0.1
+    laplacian = rv.graphs.normalized_laplacian(plain.affinity_matrix_).toarray()
+    assert plain.result_.fun == pytest.approx(np.linalg.eigvalsh(laplacian)[:3].sum())
+
+
+@pytest.mark.parametrize(
+    "change", [sparse.csr_matrix, lambda x: 1e-200 * x, lambda x: 1e200 * x, lambda x: x + 1e8]
+)
+def test_form_units_and_origin_do_not_matter(change):
+    samples = make_blobs(90, n_features=20, cluster_std=7, random_state=1)[0]
+    np.testing.assert_array_equal(fit(change(samples), 3).labels_, fit(samples, 3).labels_)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_a_precomputed_affinity(form):
+    labels = fit(form(linked_cliques(4, 9, 6)), 3, affinity="precomputed").labels_
+    assert labels.tolist() == [0] * 4 + [1] * 9 + [2] * 6
+
+
+def test_treutlein(data_folder):
+    stored = loadmat(data_folder / "Data_Treutlin.mat")
+    cells, types = stored["in_X"], stored["true_labs"].ravel()
+    affinity = rv.graphs.affinity(cells)
+    published = fit(affinity, 5, affinity="precomputed", lam=1e-4)
+    assert published.result_.fun == pytest.approx(3.9205, abs=1e-4)
+    for model in (fit(cells, 5), fit(affinity, 5, affinity="precomputed")):
+        assert normalized_mutual_info_score(types, model.labels_) > 0.7
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_repeated_samples_share_a_label(form):
+    repeats = np.r_[np.arange(150), [0] * 40, [70] * 40]
+    labels = fit(form(IRIS[repeats]), 3).labels_
+    np.testing.assert_array_equal(labels, labels[repeats])
+    assert normalized_mutual_info_score(SPECIES, labels[:150]) > 0.7
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 6])
+def test_as_many_clusters_as_distinct_samples(n):
+    assert fit(np.tile(np.arange(n) ** 2, 2)[:, None], n).labels_.tolist() == [*range(n)] * 2
+
+
+def test_one_cluster():
+    assert not fit(IRIS[50:], 1).labels_.any()
+
+
+def test_surplus_parts_are_merged_by_distance():
+    centers = [[0, 0], [500, 0], [20, 0], [0, 500]]
+    samples, blobs = make_blobs([30, 20, 30, 20], centers=centers, random_state=0)
+    with pytest.warns(UserWarning, match="4 unconnected parts"):
+        labels = fit(samples, 3).labels_
+    assert adjusted_rand_score(np.array([0, 1, 0, 2])[blobs], labels) == 1
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_isolated_samples_do_not_use_up_the_clusters(form):
+    affinity = block_diag([[1.0]], linked_cliques(5, 7), [[0.0]])
+    with pytest.warns(UserWarning, match="2 of them isolated"):
+        model = fit(form(affinity), 2, affinity="precomputed")
+    assert model.labels_.tolist() == [-1] + [0] * 5 + [1] * 7 + [-1]
+    assert not model.embedding_[[0, -1]].any()
+
+
+def test_the_largest_parts_of_a_precomputed_affinity_are_the_clusters():
+    affinity = block_diag(np.ones((5, 5)), np.ones((2, 2)), np.ones((4, 4)))
+    with pytest.warns(UserWarning, match="2 samples are linked to no cluster"):
+        labels = fit(affinity, 2, affinity="precomputed").labels_
+    assert labels.tolist() == [0] * 5 + [-1] * 2 + [1] * 4
+
+
+def test_an_overwhelming_weight_warns_and_the_labels_still_follow_the_graph():
+    with pytest.warns(UserWarning, match="erased .* lower lam"):
+        labels = fit(IRIS[::2], 2, lam=10.0).labels_
+    assert adjusted_rand_score(SPECIES[::2] > 0, labels) == 1
+
+
+@pytest.mark.parametrize(
+    ("X", "parameters", "message"),
+    [
+        (np.tile(np.eye(2), (5, 1)), {}, "3 exceeds the number of distinct samples, 2"),
+        (IRIS[:2], {}, "3 exceeds the number of samples"),
+        (IRIS, {"affinity": "rbf"}, "affinity must be one of"),
+        (IRIS, {"n_neighbors": 0}, "n_neighbors"),
+        (IRIS, {"affinity": "precomputed"}, "must be square"),
+        (np.eye(4) - 0.1, {"affinity": "precomputed"}, "must not be negative"),
+        (np.tri(4), {"affinity": "precomputed"}, "must be symmetric"),
+        (np.eye(4), {"affinity": "precomputed"}, "number of linked samples, 0"),
+    ],
+)
+def test_the_cause_is_named(X, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        fit(X, 3, **parameters)
+
+
+def test_too_many_samples_are_refused(monkeypatch):
+    monkeypatch.setattr(_memory, "available", lambda: 10**9)
+    with pytest.raises(MemoryError, match="20000 samples needs about"):
+        fit(np.arange(20_000.0)[:, None], 3)
