@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from .. import _validate
 from .._problem import Problem, Published
 from .acceleration import Accelerator
 from .dual_gradient import DualFastGradient
@@ -11,6 +12,8 @@ from .manpl import ManPL
 from .model import Model
 from .newton_cg import NewtonCG
 from .options import Options
+from .radmm import RADMM
+from .rialm import RiALM
 from .rivmpl import RiVMPL
 from .rules import AdaptiveRules, FixedRules, PublishedRules
 from .run import Method, Run
@@ -20,10 +23,14 @@ from .subproblem import Subproblem
 @dataclass(frozen=True)
 class Recipe:
     build: Callable[[Problem, Model, Run, Options], Method]
+    settings: tuple[str, ...]  # the fields of Options that it uses, besides ftol
     max_iter: int
-    # The stop rule of a method with published parameters. Those parameters depend on the form of F,
-    # so such a method does not pack its terms.
+    # The stop rule of a method with published parameters.
     published_ftol: Callable[[Published], float] | None = None
+
+    def packs(self, options: Options) -> bool:
+        """Parameters that are not scaled to the problem depend on the form of F, which stays."""
+        return not (self.published_ftol or options.penalty or options.smoothing)
 
 
 def _inner_solver(sub: Subproblem, run: Run, options: Options, published: bool) -> InnerSolver:
@@ -63,8 +70,31 @@ def _manpl(problem: Problem, model: Model, run: Run, options: Options) -> Method
     return ManPL(run, sub, _inner_solver(sub, run, options, False), rules)
 
 
+def _radmm(problem: Problem, model: Model, run: Run, options: Options) -> Method:
+    return RADMM(run, model, options)
+
+
+def _rialm(problem: Problem, model: Model, run: Run, options: Options) -> Method:
+    return RiALM(run, model, options)
+
+
+_RIVMPL = ("accelerate", "mu_max", "gamma", "inner_solver")
+
 METHODS = {
-    "rivmpl": Recipe(_rivmpl, max_iter=10_000),
-    "rivmpl-paper": Recipe(_rivmpl_paper, 5000, lambda published: published.rivmpl_ftol),
-    "manpl": Recipe(_manpl, max_iter=100_000),
+    "rivmpl": Recipe(_rivmpl, _RIVMPL, max_iter=10_000),
+    "rivmpl-paper": Recipe(_rivmpl_paper, _RIVMPL, 5000, lambda published: published.rivmpl_ftol),
+    "manpl": Recipe(_manpl, ("step_size", "inner_solver"), max_iter=100_000),
+    "radmm": Recipe(_radmm, ("penalty", "step_size", "smoothing"), max_iter=200_000),
+    "rialm": Recipe(_rialm, ("penalty", "growth", "inner_tol"), max_iter=200),
 }
+
+
+def recipe_for(method: str, options: Options) -> Recipe:
+    recipe = METHODS[_validate.choice("method", method, METHODS)]
+    known = ("ftol", *recipe.settings)
+    for name, value in vars(options).items():
+        if value is not None and name not in known:
+            raise ValueError(
+                f"method {method!r} does not use {name}. Its options are {', '.join(known)}"
+            )
+    return recipe

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._compile import Compiled, Empty, kernel
-from .._linalg import EPS, Matrix, axpy, combine, copy, distance, dot, norm, scale
+from .._linalg import EPS, Matrix, axpy, combine, copy, distance, dot, fill, norm, scale
 from ..operators._protocol import Manifold, Smooth
 from .term import Term
 
@@ -43,6 +43,12 @@ class Model(Compiled):
         for term in self.terms:
             total += term.value(x)
         return total
+
+    def restore(self, x: Matrix, out: Matrix) -> None:
+        """A retraction by zero, which removes the rounding errors of a user's point."""
+        fill(0.0, self.scratch)
+        self.manifold.linearize(x)
+        self.manifold.retract(x, self.scratch, out)
 
     def linearize(self, x: Matrix) -> None:
         point = self.point
@@ -101,6 +107,12 @@ class Model(Compiled):
                 term.variation = max(term.variation, abs(moved - term.penalty))
             self.force = max(self.force, term.variation / length)
 
+    def typical_curvature(self) -> float:
+        """Of the whole objective, roughly, from the scales of the last `measure`."""
+        length = self.length if self.length > 0.0 else 1.0
+        guess = self.curvature + (norm(self.gradient) + self.force) / length
+        return guess if guess > 0.0 else 1.0
+
     def lipschitz_constant(self) -> float:
         """Of grad f near the point, by the power method."""
         direction = self.direction
@@ -117,7 +129,7 @@ class Model(Compiled):
     def guess_multipliers(self) -> None:
         """Give each term that has no xi from an earlier solve a subgradient close to F."""
         for term in self.terms:
-            if dot(term.xi, term.xi) == 0.0 and term.variation > 0.0:
+            if dot(term.xi, term.xi) == 0.0 and term.variation > 0.0 and term.scale > 0.0:
                 beta = 1e8 * term.variation / term.scale**2
                 term.set_witness(term.xi, beta + 2.0 * term.weak_convexity)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._linalg import Matrix, fill
+from .._linalg import Matrix
 from .inner import InnerSolver
 from .rules import Rules
 from .run import CONVERGED, NUMERICAL_FAILURE, STALLED, Method, Run
@@ -24,12 +24,8 @@ class ProximalMethod(Method):
         self.idle, self.stationarity_before_idle = 0, math.inf
 
     def start(self) -> None:
-        """A retraction by zero removes the rounding errors of the user's point."""
-        model, zero = self.model, self.subproblem.step
-        fill(0.0, zero)
-        model.manifold.linearize(self.run.x)
-        model.manifold.retract(self.run.x, zero, self.candidate)
-        self.run.accept(self.candidate, model.objective(self.candidate), math.inf)
+        self.model.restore(self.run.x, self.candidate)
+        self.run.accept(self.candidate, self.model.objective(self.candidate), math.inf)
 
     def certify(self) -> None:
         self.solve_subproblem(self.linearize(self.run.x))

@@ -31,10 +31,7 @@ class Rules(Compiled):
         return self.next_alpha
 
     def initial_alpha(self) -> float:
-        model = self.subproblem.model
-        length = model.length if model.length > 0.0 else 1.0
-        guess = model.curvature + (norm(model.gradient) + model.force) / length
-        return guess if guess > 0.0 else 1.0
+        return self.subproblem.model.typical_curvature()
 
     def set_metric(self, alpha: float) -> None:
         self.subproblem.alpha = alpha

@@ -10,7 +10,7 @@ from .. import _validate
 from .._compile import instantiate
 from .._problem import Problem, packed_form
 from .driver import Driver
-from .methods import METHODS
+from .methods import recipe_for
 from .model import Model
 from .options import Options
 from .result import Iterate, OperatorError, Result, Status
@@ -38,7 +38,8 @@ def solve(
     Args:
         x0: a point on the manifold, or an earlier `Result`, whose multipliers are then reused too.
             The default is the problem's own start.
-        method: "rivmpl", or "rivmpl-paper" for the published parameters and stop rule.
+        method: "rivmpl", or "rivmpl-paper" for the published parameters and stop rule. "manpl",
+            "radmm" and "rialm" are there for comparison.
         tol: the relative stationarity at which the solve succeeds.
         max_iter: the limit on iterations. The default depends on the method: 10,000 for "rivmpl".
         max_time: the limit in seconds, not counting compilation.
@@ -48,7 +49,8 @@ def solve(
         random_state: a seed or NumPy generator, for a start that is drawn at random.
         options: the method's own settings.
 
-    Ctrl-C returns the best point so far, with the status INTERRUPTED.
+    Ctrl-C returns the best point so far, with the status INTERRUPTED. For "radmm" and "rialm",
+    whose objective can rise, it returns the latest.
 
     Raises:
         OperatorError: if an operator raises. Its `result` holds the last good point.
@@ -59,7 +61,8 @@ def solve(
         raise TypeError(f"options must be an Options object, got {type(options).__name__}")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, got {callback!r}")
-    recipe, options = METHODS[_validate.choice("method", method, METHODS)], options or Options()
+    options = options or Options()
+    recipe = recipe_for(method, options)
     tol = _validate.nonnegative("tol", tol)
     max_iter = recipe.max_iter if max_iter is None else _validate.count("max_iter", max_iter, 0)
     max_time = (
@@ -72,7 +75,7 @@ def solve(
     warm = x0 if isinstance(x0, Result) else None
     x = problem._default_start(rng) if x0 is None else problem._point("x0", warm.x if warm else x0)
     run = Run(x, tol, ftol if options.ftol is None else options.ftol, target, min(max_iter, 2**62))
-    model, witnesses = _assemble(problem, x, not recipe.published_ftol, warm)
+    model, witnesses = _assemble(problem, x, recipe.packs(options), warm)
     driver = Driver(
         instantiate(recipe.build(problem, model, run, options)), run, max_time, callback, progress
     )
