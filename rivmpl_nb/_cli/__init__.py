@@ -15,6 +15,7 @@ from . import exits
 
 _COMMANDS = {
     "demo": "cluster a data set that comes with scikit-learn",
+    "reproduce": "rerun the experiments of the paper",
     "cache": "show or clear the cache of compiled code",
 }
 
