@@ -91,6 +91,10 @@ class Mapping(Operator):
         """A cheaper stand-in, for regularizers that have `is_entrywise_norm`."""
         return None
 
+    def norm_only(self, shape: Shape) -> "NormMapping | None":
+        """A cheaper stand-in, for regularizers that have `is_radial`."""
+        return None
+
     def apply(self, x: Matrix, out: Matrix) -> None:
         """F(x). It must not disturb what `linearize` stored."""
         raise NotImplementedError
@@ -122,11 +126,21 @@ class PackedMapping(Mapping):
         raise NotImplementedError
 
 
+class NormMapping(Mapping):
+    """The norm of another mapping that is never zero, as a 1 x 1 matrix."""
+
+    largest_summand = 0.0  # in the sum that gives the square of the norm; it sets the rounding
+
+    def output_shape(self, shape: Shape) -> Shape:
+        return 1, 1
+
+
 class Regularizer(Operator):
     """A finite function theta with a prox, convex after adding `weak_convexity` / 2 * |z|^2."""
 
     weak_convexity = 0.0
     is_entrywise_norm = False  # a multiple of the sum of |z_ij|
+    is_radial = False  # a function of the Frobenius norm of z, for z of any shape
 
     @property
     def is_zero(self) -> bool:

@@ -1,6 +1,9 @@
 """Refuses work that cannot fit in memory, before anything large is allocated."""
 
+import math
 from pathlib import Path
+
+import numpy as np
 
 _NEGLIGIBLE = 64 * 2**20  # not worth the system calls
 _CONTAINER_FILES = (
@@ -35,3 +38,9 @@ def require(n_bytes: float, what: str) -> None:
             f"{what} needs about {n_bytes / 1e9:.3g} GB of memory, "
             f"but {room / 1e9:.3g} GB is available"
         )
+
+
+def empty(shape: tuple[int, ...], what: str) -> np.ndarray:
+    """Linux grants any `np.empty`, and kills the process once it is filled."""
+    require(8 * math.prod(shape), what)
+    return np.empty(shape)

@@ -1,19 +1,21 @@
 """A problem: a manifold, a smooth term and any number of regularized mappings."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _validate
+from . import _memory, _validate
 from ._compile import instantiate
 from ._linalg import Matrix
 from .operators import Manifold, Mapping, Regularizer, Smooth, Zero
 from .operators._adapters import as_operator
-from .operators._protocol import PackedMapping, Shape
+from .operators._protocol import Shape
 
 _FEASIBILITY = 1e-5  # admits a point that was stored in float32; the solver then restores it
+_LARGE_IMAGE = 2**22  # entries: below this, one evaluation does not repay a cheaper mapping
 
 
 class Term(NamedTuple):
@@ -63,8 +65,9 @@ class Problem:
         total = instantiate(self.smooth.prepared(self.shape)).value(x)
         for term in self.terms:
             if not term.regularizer.is_zero:
-                mapping = packed_form(term) or term.mapping
-                image = np.empty(mapping.output_shape(self.shape))
+                large = math.prod(term.mapping.output_shape(self.shape)) > _LARGE_IMAGE
+                mapping = cheapest_mapping(term, self.shape) if large else term.mapping
+                image = _memory.empty(mapping.output_shape(self.shape), "evaluating the objective")
                 instantiate(mapping.prepared(self.shape)).apply(x, image)
                 total += instantiate(term.regularizer.prepared(image.shape)).value(image)
         return float(total)
@@ -107,9 +110,12 @@ class Problem:
         return self._point("start", self._start(rng) if callable(self._start) else self._start)
 
 
-def packed_form(term: Term) -> PackedMapping | None:
-    """A cheaper mapping that gives the term the same value, if there is one."""
-    return term.mapping.packed() if term.regularizer.is_entrywise_norm else None
+def cheapest_mapping(term: Term, shape: Shape) -> Mapping:
+    """The term's mapping, or a cheaper one that gives the term the same value."""
+    regularizer, mapping = term
+    if regularizer.is_entrywise_norm:
+        return mapping.packed() or mapping
+    return (regularizer.is_radial and mapping.norm_only(shape)) or mapping
 
 
 def _check_shape(name: str, operator: Any, shape: Shape) -> None:

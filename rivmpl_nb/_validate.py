@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _memory
 from ._linalg import Matrix
 
 _ROWS_PER_BLOCK = 256  # large matrices are checked in blocks, to keep temporaries small
@@ -74,6 +75,8 @@ def dense(name: str, value: Any, vector_as_column: bool = False) -> Matrix:
     """A finite, C-ordered float64 matrix. It is `value` itself if that already is one."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or remove them")
+    if is_sparse(value):
+        _memory.require(8 * math.prod(value.shape), f"a dense copy of {name}")
     try:
         array = np.asarray(value.toarray() if is_sparse(value) else value)
         if array.dtype.kind not in "biufO":

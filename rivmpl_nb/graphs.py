@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _validate
+from . import _memory, _validate
 from ._linalg import Matrix
 
 __all__ = ["affinity", "normalized_laplacian"]
@@ -23,6 +23,7 @@ def affinity(samples: Any, n_neighbors: int = 14, bandwidth: float = 1.5) -> Mat
     samples = _validate.dense("samples", samples)
     neighbors = min(_validate.count("n_neighbors", n_neighbors), len(samples) - 1)
     bandwidth = _validate.positive("bandwidth", bandwidth)
+    _memory.require(12 * len(samples) ** 2, f"the affinity of {len(samples)} samples")
     result = squareform(pdist(samples / (np.abs(samples).max() or 1.0)))
     blocks = [slice(i, i + _ROWS_PER_BLOCK) for i in range(0, len(result), _ROWS_PER_BLOCK)]
     nearest = (np.partition(result[b], neighbors)[:, : neighbors + 1].sum(axis=1) for b in blocks)
@@ -52,7 +53,7 @@ def normalized_laplacian(affinity: Any) -> Any:
 
         scaling = diags_array(factor)
         return (diags_array(connected.astype(float)) - scaling @ weights @ scaling).tocsr()
-    result = np.outer(-factor, factor)
+    result = np.outer(-factor, factor, out=_memory.empty(weights.shape, "the Laplacian"))
     result *= weights
     result[np.diag_indices_from(result)] += connected
     return result

@@ -4,12 +4,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
 from . import _starts, _validate
 from . import operators as op
 from ._linalg import Matrix
 from ._problem import Problem, Published
+from .operators.mappings._residual_norm import gram_factor
 
 __all__ = [
     "group_sparse_pca",
@@ -124,12 +124,9 @@ def _stiefel(n: int, rank: Any, meaning: str) -> op.Stiefel:
 
 
 def _covariance_factor(covariance: Any) -> Matrix:
-    """B with B^T B = covariance and as few rows as its rank, by pivoted Cholesky."""
+    """B with B^T B = covariance and as few rows as its rank."""
     covariance = _validate.dense("covariance", _validate.symmetric("covariance", covariance))
-    triangle, pivots, rank, _ = lapack.dpstrf(covariance)
-    factor = np.zeros((max(rank, 1), len(covariance)))
-    factor[:rank, pivots - 1] = np.triu(triangle[:rank])
-    size = np.abs(covariance).max()
+    factor, size = gram_factor(covariance), np.abs(covariance).max()
     if np.abs(factor.T @ factor - covariance).max() <= 1e-10 * size:
         return factor
     values, vectors = np.linalg.eigh(covariance)  # slightly indefinite, as from float32, or worse

@@ -6,6 +6,7 @@ but d = 0 and, for even n, d = n / 2, where both orders of a pair have an entry.
 
 import numpy as np
 
+from rivmpl_nb import _memory
 from rivmpl_nb._compile import kernel
 from rivmpl_nb._linalg import Matrix, fill
 
@@ -54,7 +55,7 @@ class PackedOuterProduct(PackedMapping):
 
     def unpack(self, packed: Matrix, dual: bool) -> Matrix:
         n, width = packed.shape
-        full, rows = np.empty((n, n)), np.arange(n)
+        full, rows = _memory.empty((n, n), "the witness of X X^T"), np.arange(n)
         for d in range(width):
             single = d == 0 or 2 * d == n
             full[(rows + d) % n, rows] = packed[:, d] / (1 if dual or single else 2)

@@ -5,26 +5,32 @@ import numpy as np
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_nt, gemm_tn
 
-from .._protocol import Mapping, Shape, require_rows
+from .._protocol import Mapping, NormMapping, Shape, require_rows
+from ._residual_norm import residual_norm
 
 
 class ProjectionResidual(Mapping):
-    """F(X) = (I - X X^T) L, for a `factor` L.
+    """F(X) = (I - X X^T) L, for a `factor` L, dense or sparse.
 
     Its Frobenius norm is the same for every L with L L^T = S, such as S^(1/2) or, where S = B^T B,
     the transposed data B^T.
     """
 
     def __init__(self, factor: Any) -> None:
-        self.factor = _validate.dense("factor", factor)
+        self.factor = _validate.matrix("factor", factor)
 
     def check_shape(self, shape: Shape) -> None:
-        require_rows(self, shape, len(self.factor), "the rows of factor")
+        require_rows(self, shape, self.factor.shape[0], "the rows of factor")
 
     def output_shape(self, shape: Shape) -> Shape:
         return shape[0], self.factor.shape[1]
 
+    def norm_only(self, shape: Shape) -> NormMapping | None:
+        return residual_norm(self.factor, shape[1], symplectic=False)
+
     def allocate(self, shape: Shape) -> None:
+        if _validate.is_sparse(self.factor):  # F is dense, and as large
+            self.factor = self.factor.toarray()
         self.coordinates, self.scratch = np.empty((2, shape[1], self.factor.shape[1]))
 
     def apply(self, x: Matrix, out: Matrix) -> None:

@@ -5,8 +5,9 @@ import numpy as np
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_nt, gemm_tn
 
-from .._protocol import Mapping, Shape, require_rows
+from .._protocol import Mapping, NormMapping, Shape, require_rows
 from .._symplectic import inverse_times, j_times, require_even
+from ._residual_norm import residual_norm
 
 
 class SymplecticResidual(Mapping):
@@ -22,6 +23,9 @@ class SymplecticResidual(Mapping):
 
     def output_shape(self, shape: Shape) -> Shape:
         return shape[0], self.snapshots.shape[1]
+
+    def norm_only(self, shape: Shape) -> NormMapping | None:
+        return residual_norm(self.snapshots, shape[1], symplectic=True)
 
     def allocate(self, shape: Shape) -> None:
         self.coordinates, self.first, self.second = np.empty((3, shape[1], self.snapshots.shape[1]))

@@ -6,6 +6,8 @@ from ._weighted import Weighted
 class Frobenius(Weighted):
     """weight * |z|, the Frobenius norm, not squared."""
 
+    is_radial = True
+
     def value(self, z: Matrix) -> float:
         return self.weight * norm(z)
 

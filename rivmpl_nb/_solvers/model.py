@@ -74,7 +74,7 @@ class Model(Compiled):
         """A bound on the rounding error of the objective. Smaller differences mean nothing."""
         size = abs(self.smooth_value) + (norm(self.gradient) + self.force) * self.length
         for term in self.terms:
-            size += abs(term.penalty)
+            size += term.rounding_size()
         return 4.0 * EPS * size
 
     def measure(self) -> None:
@@ -102,8 +102,12 @@ class Model(Compiled):
             term.scale = max(size, math.sqrt(term.gain) * self.length)
             term.variation = 0.0
             for step in (length, -length):
-                combine(1.0, term.image, step, change, term.scratch)
-                moved = term.regularizer.value(term.scratch)
+                if term.is_norm:  # it is flat at its minimum, although the mapping behind it is not
+                    combine(1.0, point, step, direction, scratch)
+                    moved = term.value(scratch)
+                else:
+                    combine(1.0, term.image, step, change, term.scratch)
+                    moved = term.regularizer.value(term.scratch)
                 term.variation = max(term.variation, abs(moved - term.penalty))
             self.force = max(self.force, term.variation / length)
 

@@ -4,18 +4,16 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from .. import _validate
 from .._compile import instantiate
-from .._problem import Problem, packed_form
+from .._problem import Problem
+from .assembly import assemble, choose_mappings
 from .driver import Driver
 from .methods import recipe_for
 from .model import Model
 from .options import Options
 from .result import Iterate, OperatorError, Result, Status
 from .run import Run
-from .term import Term
 from .witness import DroppedWitness, Witness
 
 
@@ -54,6 +52,7 @@ def solve(
 
     Raises:
         OperatorError: if an operator raises. Its `result` holds the last good point.
+        MemoryError: at once, if the solve would not fit in the available memory.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, got {type(problem).__name__}")
@@ -72,10 +71,11 @@ def solve(
     rng = _validate.generator(random_state)
     ftol = recipe.published_ftol(problem._published) if recipe.published_ftol else -1.0
 
+    mappings = choose_mappings(problem, cheapest=recipe.packs(options))
     warm = x0 if isinstance(x0, Result) else None
     x = problem._default_start(rng) if x0 is None else problem._point("x0", warm.x if warm else x0)
     run = Run(x, tol, ftol if options.ftol is None else options.ftol, target, min(max_iter, 2**62))
-    model, witnesses = _assemble(problem, x, recipe.packs(options), warm)
+    model, witnesses = assemble(problem, mappings, x, warm)
     driver = Driver(
         instantiate(recipe.build(problem, model, run, options)), run, max_time, callback, progress
     )
@@ -87,25 +87,6 @@ def solve(
     return result
 
 
-def _assemble(
-    problem: Problem, x: np.ndarray, pack: bool, warm: Result | None
-) -> tuple[Model, list[Witness]]:
-    """The model, and a witness for each of the problem's terms that shares the model's arrays."""
-    earlier = warm._witnesses if warm and len(warm._witnesses) == len(problem.terms) else ()
-    terms, witnesses = [], list[Witness]()
-    for i, pair in enumerate(problem.terms):
-        if pair.regularizer.is_zero:
-            witnesses.append(DroppedWitness(pair.mapping, x))
-            continue
-        packing = packed_form(pair) if pack else None
-        terms.append(term := Term(pair.regularizer, packing or pair.mapping, problem.shape))
-        witnesses.append(Witness(term.z, term.xi, packing))
-        multiplier = earlier[i].multiplier_for(packing) if earlier else None
-        if multiplier is not None and multiplier.shape == term.xi.shape:
-            term.xi[:] = np.nan_to_num(multiplier, posinf=0.0, neginf=0.0)
-    return Model(problem.manifold, problem.smooth, terms), witnesses
-
-
 def _result(
     status: Status, driver: Driver, model: Model, witnesses: list[Witness], method: str
 ) -> Result:
@@ -115,7 +96,7 @@ def _result(
         for term in model.terms:
             term.z[:] = term.xi[:] = math.nan
     return Result(
-        x=driver.run.x,
+        x=driver.run.x.copy(),  # the witnesses keep the original
         status=status,
         nit=max(int(state["nit"]), 0),
         method=method,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compile import Compiled
 from .._linalg import Matrix, combine
-from ..operators._protocol import Mapping, Regularizer, Shape
+from ..operators._protocol import Mapping, NormMapping, Regularizer, Shape
 
 
 class Term(Compiled):
@@ -26,6 +26,8 @@ class Term(Compiled):
         self.is_identity = bool(mapping and mapping.is_identity)
         self.weak_convexity = regularizer.weak_convexity if regularizer else 0.0
         self.may_fold = False
+        self.is_norm = isinstance(mapping, NormMapping)
+        self.largest_summand = mapping.largest_summand if isinstance(mapping, NormMapping) else 0.0
 
         # At the point where the model is linearized:
         self.image = np.empty(output)  # F
@@ -47,6 +49,11 @@ class Term(Compiled):
         self.mapping.linearize(x, self.image)
         self.penalty = self.regularizer.value(self.image)
         return self.penalty
+
+    def rounding_size(self) -> float:
+        """The penalty's rounding error, in units of the machine precision."""
+        loss = self.largest_summand / self.image[0, 0] ** 2 if self.is_norm else 1.0
+        return loss * abs(self.penalty)
 
     def set_witness(self, multiplier: Matrix, beta: float) -> None:
         """z = prox(F + multiplier / beta), and the subgradient at z that this prox gives."""

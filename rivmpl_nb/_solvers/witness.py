@@ -1,33 +1,66 @@
-"""The pair (z, xi) of one term, as a result keeps it."""
-
-from dataclasses import dataclass
+"""The pair (z, xi) of one term, kept in the form that the solver used and expanded on demand."""
 
 import numpy as np
 
+from .. import _memory
 from .._compile import instantiate
 from .._linalg import Matrix
-from ..operators._protocol import Mapping, PackedMapping
+from ..operators._protocol import Mapping, NormMapping, PackedMapping
 
 
-@dataclass
 class Witness:
-    point: Matrix
-    multiplier: Matrix
-    packing: PackedMapping | None = None
+    def __init__(self, point: Matrix, multiplier: Matrix) -> None:
+        self.point, self.multiplier = point, multiplier
 
     def z(self) -> Matrix:
-        return self.packing.unpack(self.point, dual=False) if self.packing else self.point
+        return self.point
 
     def xi(self) -> Matrix:
-        return self.packing.unpack(self.multiplier, dual=True) if self.packing else self.multiplier
+        return self.multiplier
 
-    def multiplier_for(self, packing: PackedMapping | None) -> Matrix:
-        """xi in the form that another solve needs."""
-        if type(packing) is type(self.packing):
-            return self.multiplier
-        full = self.xi()
-        square = full.shape[0] == full.shape[1]
-        return packing.pack_multiplier(full) if packing and square else full
+    def multiplier_for(self, mapping: Mapping) -> Matrix | None:
+        """xi in the form that a solve with this mapping needs, if that is cheap."""
+        square = self.multiplier.shape[0] == self.multiplier.shape[1]
+        if isinstance(mapping, PackedMapping):
+            return mapping.pack_multiplier(self.multiplier) if square else None
+        return self.multiplier
+
+
+class PackedWitness(Witness):
+    def __init__(self, point: Matrix, multiplier: Matrix, packing: PackedMapping) -> None:
+        super().__init__(point, multiplier)
+        self.packing = packing
+
+    def z(self) -> Matrix:
+        return self.packing.unpack(self.point, dual=False)
+
+    def xi(self) -> Matrix:
+        return self.packing.unpack(self.multiplier, dual=True)
+
+    def multiplier_for(self, mapping: Mapping) -> Matrix | None:
+        return self.multiplier if type(mapping) is type(self.packing) else self.xi()
+
+
+class RadialWitness(Witness):
+    """z and xi point along F(x), and the solver found their lengths."""
+
+    def __init__(self, point: Matrix, multiplier: Matrix, mapping: Mapping, x: Matrix) -> None:
+        super().__init__(point, multiplier)
+        self.mapping, self.x = mapping, x
+
+    def z(self) -> Matrix:
+        return self._along_image(self.point)
+
+    def xi(self) -> Matrix:
+        return self._along_image(self.multiplier)
+
+    def multiplier_for(self, mapping: Mapping) -> Matrix | None:
+        return self.multiplier if isinstance(mapping, NormMapping) else None
+
+    def _along_image(self, length: Matrix) -> Matrix:
+        image = _image(self.mapping, self.x)
+        image *= length.item() / np.linalg.norm(image)
+        return image
 
 
 class DroppedWitness(Witness):
@@ -37,12 +70,25 @@ class DroppedWitness(Witness):
         self.mapping, self.x = mapping, x
 
     def z(self) -> Matrix:
-        image = self.xi()
-        instantiate(self.mapping.prepared(self.x.shape)).apply(self.x, image)
-        return image
+        return _image(self.mapping, self.x)
 
     def xi(self) -> Matrix:
         return np.zeros(self.mapping.output_shape(self.x.shape))
 
-    def multiplier_for(self, packing: PackedMapping | None) -> Matrix:
-        return np.empty((0, 0))
+    def multiplier_for(self, mapping: Mapping) -> Matrix | None:
+        return None
+
+
+def witness_of(z: Matrix, xi: Matrix, stated: Mapping, used: Mapping, x: Matrix) -> Witness:
+    """It shares the arrays, so it follows the solve."""
+    if used is not stated and isinstance(used, PackedMapping):
+        return PackedWitness(z, xi, used)
+    if used is not stated and isinstance(used, NormMapping):
+        return RadialWitness(z, xi, stated, x)
+    return Witness(z, xi)
+
+
+def _image(mapping: Mapping, x: Matrix) -> Matrix:
+    image = _memory.empty(mapping.output_shape(x.shape), "the witness of this term")
+    instantiate(mapping.prepared(x.shape)).apply(x, image)
+    return image
