@@ -12,6 +12,7 @@ from .. import operators as op
 from .._linalg import Matrix
 from .base import densified
 
+NO_VARIANCE = 1e-12  # of the largest: the rounding of a covariance matrix
 _SMALL = 500  # a sparse matrix with no more features than this is better served by a dense factor
 
 
@@ -51,6 +52,10 @@ class Covariance:
         entries = self.factor.data if sparse.issparse(self.factor) else self.factor
         return float(np.vdot(entries, entries) - np.vdot(self.center, self.center))
 
+    def times(self, x: Matrix) -> Matrix:
+        """S X"""
+        return self.factor.T @ (self.factor @ x) - self.center.T @ (self.center @ x)
+
     def of_scores(self, x: Matrix) -> Matrix:
         """X^T S X"""
         scores, shift = self.factor @ x, self.center @ x
@@ -61,11 +66,11 @@ class Covariance:
         return type(self)(*parts, self.n_samples)._compact()
 
     def principal_axes(self, rank: int) -> Matrix:
-        rng, b, c = np.random.default_rng(0), self.factor, self.center
-        if not sparse.issparse(b) or 2 * rank >= self.n_features:
+        rng = np.random.default_rng(0)
+        if not sparse.issparse(self.factor) or 2 * rank >= self.n_features:
             return _starts.principal_axes(self.dense().factor, rank, rng)
         shape = (self.n_features, self.n_features)
-        product = LinearOperator(shape, lambda v: b.T @ (b @ v) - c.T @ (c @ v), dtype=float)
+        product = LinearOperator(shape, self.times, dtype=float)
         return eigsh(product, rank, which="LA", v0=rng.standard_normal(shape[0]))[1][:, ::-1]
 
     def negated_variance(self) -> op.Smooth:

@@ -6,6 +6,7 @@ from .._problem import Problem
 from .._solvers.result import Result
 from .covariance import Covariance
 from .pca import SparsePCA
+from .selection import axes_on, best_features, heaviest, n_kept
 
 
 class GroupSparsePCA(SparsePCA):
@@ -18,7 +19,8 @@ class GroupSparsePCA(SparsePCA):
     Args:
         n_components: the number of components.
         lam: the weight of the penalty, in units of variance. The default follows the data.
-        max_features: the number of features to keep, in place of `lam`.
+        max_features: the number of features to keep, in place of `lam`. The solve's choice is
+            then improved by exchanging features.
         tol, max_iter: as in `solve`.
         verbose: show a progress bar.
 
@@ -63,11 +65,9 @@ class GroupSparsePCA(SparsePCA):
 
     def _loadings(
         self, covariance: Covariance, lam: float, result: Result
-    ) -> tuple[Matrix, Result]:
-        features = self._selected(result)
-        selected = covariance.restricted(features)
-        axes = selected.principal_axes(self.n_components)
-        loadings = np.zeros_like(result.x)
-        # An iterative eigensolver leaves some correlation, which this rotation removes.
-        loadings[features] = axes @ np.linalg.eigh(selected.of_scores(axes))[1]
-        return loadings, result
+    ) -> tuple[Matrix, float, Result]:
+        if self.max_features is None:
+            features = heaviest(result, max(n_kept(result), self.n_components))
+        else:
+            features = best_features(covariance, result, self.max_features)
+        return axes_on(covariance, features, self.n_components), lam, result

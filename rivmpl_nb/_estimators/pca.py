@@ -13,9 +13,9 @@ from .._many import counted
 from .._problem import Problem
 from .._solvers.result import Result
 from .base import Estimator, checked_coordinates
-from .covariance import Covariance
+from .covariance import NO_VARIANCE, Covariance
+from .selection import n_kept
 
-_NO_VARIANCE = 1e-12  # of the largest: the rounding of a covariance matrix
 _SEARCH_STEPS = 16
 _SEARCH_RESOLUTION = 1.01
 _SEARCH_CEILING = (
@@ -59,7 +59,7 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             result = self._solve(self._problem(covariance, lam), axes)
         else:
             lam, result = self._search(lambda lam: self._problem(covariance, lam), axes, lam)
-        loadings, result = self._loadings(covariance, lam, result)
+        loadings, lam, result = self._loadings(covariance, lam, result)
 
         order, self.explained_variance_ = _added_variance(covariance.of_scores(loadings))
         self.explained_variance_ratio_ = self.explained_variance_ / total
@@ -101,14 +101,14 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
     def _loadings(
         self, covariance: Covariance, lam: float, result: Result
-    ) -> tuple[Matrix, Result]:
-        """Unit columns with exact zeros, within `max_features`, and the solve that they rest on."""
+    ) -> tuple[Matrix, float, Result]:
+        """Unit columns with exact zeros, within `max_features`, and their weight and solve."""
         raise NotImplementedError
 
     def _default_weight(self, covariance: Covariance, axes: Matrix) -> float:
         variances = covariance.of_scores(axes).diagonal()
         # Unlike the plain mean, the geometric one does not let a dominant component erase the rest.
-        typical = np.exp(np.log(variances[variances > _NO_VARIANCE * variances.max()]).mean())
+        typical = np.exp(np.log(variances[variances > NO_VARIANCE * variances.max()]).mean())
         return float(self._PENALTY_SHARE * len(variances) * typical / self._penalty(axes))
 
     def _search(
@@ -123,30 +123,20 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         dense = self._solve(build(low), axes, quiet=True)
         for _ in counted(iter(range(_SEARCH_STEPS)), None, bool(self.verbose)):
             narrow = high <= _SEARCH_RESOLUTION * low
-            if _count(dense) <= self.max_features or narrow or lam > ceiling:
+            if n_kept(dense) <= self.max_features or narrow or lam > ceiling:
                 break
             result = self._solve(build(lam), dense, quiet=True)
-            if _count(result) >= self.max_features:
+            if n_kept(result) >= self.max_features:
                 low, dense = lam, result
             else:
                 high = lam
             lam = 2 * low if high == np.inf else np.sqrt(low) * np.sqrt(high) or high / 2
         return float(low), dense
 
-    def _selected(self, result: Result) -> np.ndarray:
-        """The features that a solve keeps: the heaviest, if `max_features` cannot take them all."""
-        count = min(max(_count(result), self.n_components), self.max_features or len(result.x))
-        weight = np.linalg.norm(result.x, axis=1) + result.z[0].any(axis=1)
-        return np.sort(np.argsort(-weight, kind="stable")[:count])
-
-
-def _count(result: Result) -> int:
-    return int(result.z[0].any(axis=1).sum())
-
 
 def _added_variance(covariance: Matrix) -> tuple[list[int], np.ndarray]:
     """The scores in greedy order, and the variance of each that those before it do not explain."""
-    rest, floor = covariance.copy(), _NO_VARIANCE * covariance.max()
+    rest, floor = covariance.copy(), NO_VARIANCE * covariance.max()
     left, order, added = list(range(len(rest))), list[int](), np.zeros(len(rest))
     while left:
         best = max(left, key=lambda j: max(rest[j, j], floor))

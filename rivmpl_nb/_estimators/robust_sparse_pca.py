@@ -7,6 +7,7 @@ from .._solvers.result import Result
 from .base import with_exact_zeros
 from .covariance import Covariance
 from .pca import SparsePCA
+from .selection import best_features
 
 
 class RobustSparsePCA(SparsePCA):
@@ -72,14 +73,16 @@ class RobustSparsePCA(SparsePCA):
 
     def _loadings(
         self, covariance: Covariance, lam: float, result: Result
-    ) -> tuple[Matrix, Result]:
+    ) -> tuple[Matrix, float, Result]:
         loadings = with_exact_zeros(result.x, result.z[0])
-        if loadings.any(axis=1).sum() > (self.max_features or len(loadings)):
+        if self.max_features is not None and loadings.any(axis=1).sum() > self.max_features:
             # No weight gave exactly max_features. Cutting rows would spoil the orthogonality, so
-            # solve again on the heaviest ones.
-            features = self._selected(result)
-            left, _, right = np.linalg.svd(result.x[features], full_matrices=False)
-            result = self._solve(self._problem(covariance.restricted(features), lam), left @ right)
+            # choose the features and solve again on those.
+            features = best_features(covariance, result, self.max_features)
+            selected = covariance.restricted(features)
+            axes = selected.principal_axes(self.n_components)
+            lam = min(lam, self._default_weight(selected, axes))
+            result = self._solve(self._problem(selected, lam), axes)
             loadings = np.zeros_like(loadings)
             loadings[features] = with_exact_zeros(result.x, result.z[0])
-        return loadings / np.linalg.norm(loadings, axis=0), result
+        return loadings / np.linalg.norm(loadings, axis=0), lam, result

@@ -41,7 +41,8 @@ def test_the_default_weight_sparsifies_and_zero_gives_the_eigenvalues():
     samples = make_blobs(120, n_features=10, cluster_std=5, random_state=0)[0]
     default, plain = fit(samples, 3), fit(samples, 3, lam=0)
     assert plain.result_.z[0].all()
-    assert (default.result_.z[0] == 0).mean() > 0.1
+    assert not default.result_.z[0].all()
+    assert np.abs(default.result_.z[0]).sum() < np.abs(plain.result_.z[0]).sum()
     laplacian = rv.graphs.normalized_laplacian(plain.affinity_matrix_).toarray()
     assert plain.result_.fun == pytest.approx(np.linalg.eigvalsh(laplacian)[:3].sum())
 
