@@ -36,7 +36,7 @@ class SymplecticStiefel(LyapunovProjection):
 
     def allocate(self, shape: Shape) -> None:
         self.allocate_normal_space(shape, parity=-1.0)
-        self.horizontal, self.pivots = np.empty(shape), np.empty(self.columns, dtype=np.int32)
+        self.horizontal, self.pivots = np.empty(shape), np.empty(self.columns, dtype=np.int64)
 
     def linearize(self, x: Matrix) -> None:
         j_times(1.0, x, self.normals)

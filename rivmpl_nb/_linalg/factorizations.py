@@ -1,16 +1,16 @@
 """Factorizations of small matrices, in place. Each returns False if LAPACK reports a failure.
 
-LAPACK reads a C-ordered matrix as its transpose. Called from Python, these use NumPy.
+LAPACK reads a C-ordered matrix as its transpose. Called from Python, these use NumPy. Integer
+arrays are scratch that only LAPACK reads, and have room for either width of its integers.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._compile import compiled_as
 from .fortran import NO, THIN_VECTORS, UPPER, VECTORS, routine
-from .vectors import Matrix, dot
+from .vectors import Indices, Matrix, dot
 
 EIGH_WORK_PER_ROW = 34  # the block size plus 2, as dsyev recommends
 
@@ -55,13 +55,13 @@ def eigh(a: Matrix, values: Matrix, work: Matrix) -> bool:
     return True
 
 
-def _solve_in_place(a: Matrix, b: Matrix, pivots: NDArray[np.int32]) -> bool:
+def _solve_in_place(a: Matrix, b: Matrix, pivots: Indices) -> bool:
     n = a.shape[0]
     return _dgesv((n, b.shape[0], a, n, pivots, b, n)) == 0
 
 
 @compiled_as(_solve_in_place)
-def solve_in_place(a: Matrix, b: Matrix, pivots: NDArray[np.int32]) -> bool:
+def solve_in_place(a: Matrix, b: Matrix, pivots: Indices) -> bool:
     """Replace `b` with b a^-1, destroying `a`."""
     try:
         b[:] = np.linalg.solve(a.T, b.T).T
@@ -70,14 +70,12 @@ def solve_in_place(a: Matrix, b: Matrix, pivots: NDArray[np.int32]) -> bool:
     return True
 
 
-def svd_workspace(k: int, n: int) -> tuple[Matrix, NDArray[np.int32]]:
+def svd_workspace(k: int, n: int) -> tuple[Matrix, Indices]:
     """For k x n matrices with k <= n: dgesdd's documented minimum, and room to work in blocks."""
-    return np.empty(4 * k * k + 7 * k + n + 64 * k), np.empty(8 * k, dtype=np.int32)
+    return np.empty(4 * k * k + 7 * k + n + 64 * k), np.empty(8 * k, dtype=np.int64)
 
 
-def _svd(
-    a: Matrix, u: Matrix, values: Matrix, vt: Matrix, work: Matrix, integers: NDArray[np.int32]
-) -> bool:
+def _svd(a: Matrix, u: Matrix, values: Matrix, vt: Matrix, work: Matrix, integers: Indices) -> bool:
     k, n = a.shape
     if not math.isfinite(dot(a, a)):  # dgesdd takes NaN for a bad argument, and may never return
         return False
@@ -85,9 +83,7 @@ def _svd(
 
 
 @compiled_as(_svd)
-def svd(
-    a: Matrix, u: Matrix, values: Matrix, vt: Matrix, work: Matrix, integers: NDArray[np.int32]
-) -> bool:
+def svd(a: Matrix, u: Matrix, values: Matrix, vt: Matrix, work: Matrix, integers: Indices) -> bool:
     """a = u diag(values) vt, for a wide `a`, which is destroyed. The 1-D `values` descend."""
     if not math.isfinite(np.vdot(a, a)):
         return False
@@ -95,7 +91,7 @@ def svd(
     return True
 
 
-def _singular_values(a: Matrix, values: Matrix, work: Matrix, integers: NDArray[np.int32]) -> bool:
+def _singular_values(a: Matrix, values: Matrix, work: Matrix, integers: Indices) -> bool:
     k, n = a.shape
     if not math.isfinite(dot(a, a)):
         return False
@@ -103,6 +99,6 @@ def _singular_values(a: Matrix, values: Matrix, work: Matrix, integers: NDArray[
 
 
 @compiled_as(_singular_values)
-def singular_values(a: Matrix, values: Matrix, work: Matrix, integers: NDArray[np.int32]) -> bool:
+def singular_values(a: Matrix, values: Matrix, work: Matrix, integers: Indices) -> bool:
     """Like `svd`, without the vectors."""
     return svd(a, np.empty((len(a), len(a))), values, np.empty_like(a), work, integers)

@@ -1,16 +1,18 @@
-"""Direct calls to the BLAS and LAPACK that SciPy ships. Linked by name, so callers can be cached.
-
-SciPy's Cython interface takes 32-bit integers, whatever the library behind it does.
-"""
+"""Direct calls to SciPy's BLAS and LAPACK. Linked by name, so callers can be cached."""
 
 from typing import Any
 
+import scipy
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 NO, THIN_VECTORS, TRANSPOSE, UPPER, VECTORS = b"NSTUV"
+
+# SciPy's Cython interface takes 32-bit integers, unless it is 1.18 or later and built for 64.
+_BLAS_BUILD = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
+INTEGER = types.int64 if _BLAS_BUILD.get("cython blas ilp64") else types.int32
 
 
 def routine(library: str, name: str) -> Any:
@@ -32,9 +34,9 @@ def routine(library: str, name: str) -> Any:
                     pointers.append(context.make_array(kind)(context, builder, value).data)
                     continue
                 if isinstance(kind, types.Integer):
-                    value = context.cast(builder, value, kind, types.int32)
+                    value = context.cast(builder, value, kind, INTEGER)
                 pointers.append(cgutils.alloca_once_value(builder, value))
-            info = cgutils.alloca_once_value(builder, ir.IntType(32)(0))
+            info = cgutils.alloca_once_value(builder, context.get_constant(INTEGER, 0))
             if library == "lapack":
                 pointers.append(info)
             prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
@@ -42,6 +44,6 @@ def routine(library: str, name: str) -> Any:
             builder.call(function, [builder.bitcast(p, cgutils.voidptr_t) for p in pointers])
             return builder.load(info)
 
-        return types.int32(arguments), generate
+        return INTEGER(arguments), generate
 
     return call
