@@ -13,11 +13,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._compile import Foreign, instantiate, is_library, kernel
+from rivmpl_nb._compile import Foreign, instantiate, is_library
 from rivmpl_nb._compile.interface import Method
 from rivmpl_nb._compile.internals import is_jitclass_instance, jitclass_methods
 from rivmpl_nb._linalg import Matrix, axpy, combine, norm, scale
 
+from ._forwarding import forwarding_kernels, returns_result
 from ._protocol import Manifold, Mapping, Operator, Regularizer, Shape, Smooth, describe
 
 Role = TypeVar("Role", Manifold, Mapping, Regularizer, Smooth)
@@ -45,9 +46,15 @@ class Adapter(Operator):
             self.original = copying.copy(self.original)
         if allocate := self.hook("allocate"):
             allocate(shape)
-        self.user = Foreign(self.original, self.kernels)
+        self.user, self.running = Foreign(self.original, self.kernels), np.zeros(1, dtype=np.int64)
+
+    def _interrupted(self) -> str | None:
+        number, self.running[0] = self.running[0], 0
+        return f"{type(self).__name__}.{self.kernels[number - 1]}" if number else None
 
     def __repr__(self) -> str:
+        if is_jitclass_instance(self.original):
+            return describe(self.original, jitclass_methods(self.original)["__init__"].py_func)
         plain = type(self.original).__repr__ is object.__repr__
         return describe(self.original) if plain else repr(self.original)
 
@@ -55,20 +62,18 @@ class Adapter(Operator):
         return as_operator, ("operator", self.original, self.role)
 
     def __copy__(self) -> "Adapter":
-        return type(self)(self.original)
+        duplicate = object.__new__(type(self))
+        vars(duplicate).update(vars(self))
+        return duplicate
 
 
 class _ManifoldAdapter(Adapter, Manifold):
     def __init__(self, original: Any) -> None:
         super().__init__(original)
-        shape = (
-            getattr(original, "shape", None) or self.random_point(np.random.default_rng(0)).shape
-        )
-        name = f"{type(original).__name__}.shape"
-        if not isinstance(shape, tuple | list) or len(shape) not in (1, 2):
-            raise ValueError(f"{name} must be (rows, columns), got {shape!r}")
-        rows, columns = (*shape, 1)[:2]
-        self.shape = (_validate.count(name, rows), _validate.count(name, columns))
+        if (shape := getattr(original, "shape", None)) is None:
+            shape = self.random_point(np.random.default_rng(0)).shape
+        self.shape = _matrix_shape(self, "shape", shape)
+        self.normal_shape()  # so that a mistake is reported now
 
     def random_point(self, rng: np.random.Generator) -> Matrix:
         name = f"the result of {type(self.original).__name__}.random_point"
@@ -80,32 +85,51 @@ class _ManifoldAdapter(Adapter, Manifold):
         twin, moved = instantiate(self.prepared(self.shape)), np.zeros(self.shape)
         twin.linearize(x.copy())
         twin.retract(x.copy(), np.zeros(self.shape), moved)
+        if not np.isfinite(moved).all():
+            raise ValueError(
+                f"{type(self).__name__}.retract(x, 0) gave NaN or infinity, not x. Either x is not "
+                "on the manifold, or retract divides by the length of a zero step."
+            )
         return float(np.linalg.norm(moved - x) / (np.linalg.norm(moved) or 1.0))
 
     def normal_shape(self) -> Shape:
-        return (self.hook("normal_shape") or super().normal_shape)()
+        declared = self.hook("normal_shape")
+        written = [name in self.kernels for name in ("normal_coordinates", "normal_vector")]
+        if (declared or any(written)) and not all(written):
+            raise TypeError(
+                f"{type(self).__name__} must define both normal_coordinates and normal_vector, or "
+                "neither of them and no normal_shape."
+            )
+        return _matrix_shape(self, "normal_shape", declared()) if declared else self.shape
 
 
 class _MappingAdapter(Adapter, Mapping):
+    def __init__(self, original: Any) -> None:
+        super().__init__(original)
+        self.observed: dict[Shape, Shape] = {}
+
     def output_shape(self, shape: Shape) -> Shape:
         if declared := self.hook("output_shape"):
-            found = declared(shape)
-        elif "apply" in self.returning:
-            try:
-                with np.errstate(all="ignore"):
-                    found = np.shape(self.prepared(shape).original.apply(np.ones(shape)))
-            except Exception as error:
-                raise ValueError(
-                    f"{type(self).__name__}.apply failed on an x of shape {shape}: {error}. "
-                    "Check that its data match the manifold's shape."
-                ) from error
-        else:
+            return _matrix_shape(self, "output_shape", declared(shape))
+        if "apply" not in self.returning:
             return shape
-        if not isinstance(found, tuple | list) or len(found) not in (1, 2) or 0 in found:
+        if shape not in self.observed:
+            self.observed[shape] = _matrix_shape(self, "apply's shape", self.try_apply(shape))
+        return self.observed[shape]
+
+    def try_apply(self, shape: Shape) -> tuple[int, ...]:
+        """The shape of the result, from one call in Python, where NumPy checks every index."""
+        x, user = np.random.default_rng(0).uniform(0.1, 1.0, shape), self.prepared(shape).original
+        try:
+            with np.errstate(all="ignore"):
+                if is_jitclass_instance(user):
+                    return np.shape(jitclass_methods(user)["apply"].py_func(user, x))
+                return np.shape(user.apply(x))
+        except Exception as error:
             raise ValueError(
-                f"{type(self).__name__}.apply must give a matrix or a vector, got shape {found}"
-            )
-        return int(found[0]), int(found[1]) if len(found) == 2 else 1
+                f"{type(self).__name__}.apply failed on an x of shape {shape}: {error}. "
+                "Check that its data match the manifold's shape, or define output_shape."
+            ) from error
 
 
 class _RegularizerAdapter(Adapter, Regularizer):
@@ -162,7 +186,7 @@ def as_operator(name: str, value: Any, role: type[Role]) -> Role:
             )
     assert role._interface is not None
     written = [method for method in role._interface.methods if _defines(value, method.name)]
-    styles = tuple((method, _returns_result(value, method)) for method in written)
+    styles = tuple((method, returns_result(value, method)) for method in written)
     return _adapter_class(type(value).__name__, cast(Hashable, role), styles)(value)
 
 
@@ -183,6 +207,15 @@ def is_written(operator: Operator, kernel_name: str) -> bool:
     return _defines(operator.original if isinstance(operator, Adapter) else operator, kernel_name)
 
 
+def _matrix_shape(adapter: Adapter, source: str, shape: Any) -> Shape:
+    """A vector is a column."""
+    name = f"{type(adapter).__name__}.{source}"
+    if not isinstance(shape, tuple | list) or len(shape) not in (1, 2):
+        raise ValueError(f"{name} must be (rows, columns) or (rows,), got {shape!r}")
+    rows, columns = (_validate.count(name, size) for size in (*shape, 1)[:2])
+    return rows, columns
+
+
 def _kind(role: type) -> str:
     return role.__name__.lower().replace("smooth", "smooth term")
 
@@ -194,56 +227,12 @@ def _defines(value: Any, name: str) -> bool:
     )
 
 
-def _returns_result(value: Any, method: Method) -> bool:
-    """Whether the user's method leaves out the `out` parameter."""
-    if is_jitclass_instance(value):
-        function = jitclass_methods(value)[method.name].py_func
-        given = [name for name in inspect.signature(function).parameters if name != "self"]
-    else:
-        given = list(inspect.signature(getattr(value, method.name)).parameters)
-    wanted = list(method.parameters)
-    may_return = wanted[-1] == "out" and not method.returns_value
-    if len(given) == len(wanted):
-        return False
-    if may_return and len(given) == len(wanted) - 1 and "out" not in given:
-        return True
-    other = (
-        f", or ({', '.join(['self', *wanted[:-1]])}) and return the result" if may_return else ""
-    )
-    raise TypeError(
-        f"{type(value).__name__}.{method.name} takes ({', '.join(['self', *given])}). "
-        f"It must take ({', '.join(['self', *wanted])}){other}."
-    )
-
-
-@kernel
-def _store(result: Any, out: Matrix) -> bool:
-    """Copy `result` into `out`, if it fits. A vector fits a column."""
-    if result.size != out.size or result.shape[0] != out.shape[0]:
-        return False
-    source, target = np.ascontiguousarray(result).ravel(), out.ravel()
-    for i in range(target.size):
-        target[i] = source[i]
-    return True
-
-
 @functools.cache
 def _adapter_class(name: str, role: Any, styles: tuple[tuple[Method, bool], ...]) -> Any:
-    lines = []
-    for method, returns_result in styles:
-        parameters = method.parameters
-        call = f"self.user.{method.name}({', '.join(parameters[: -1 if returns_result else None])})"
-        lines.append(f"def {method.name}(self, {', '.join(parameters)}):")
-        if returns_result:
-            message = f"{name}.{method.name} returned an array of the wrong shape"
-            lines.append(f"    if not _store({call}, out): raise ValueError({message!r})")
-        else:
-            lines.append(f"    return float({call})" if method.returns_value else f"    {call}")
-    body: dict[str, Any] = {
+    body = {
         "__module__": __name__,
         "role": role,
         "kernels": tuple(method.name for method, _ in styles),
-        "returning": tuple(method.name for method, returns_result in styles if returns_result),
+        "returning": tuple(method.name for method, returning in styles if returning),
     }
-    exec("\n".join(lines), {"__name__": __name__, "_store": _store}, body)
-    return type(name, (_ADAPTERS[role],), body)
+    return type(name, (_ADAPTERS[role],), body | forwarding_kernels(name, styles))

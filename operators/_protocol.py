@@ -196,9 +196,9 @@ def require_rows(operator: object, shape: Shape, rows: int, source: str) -> None
         )
 
 
-def describe(operator: Any) -> str:
+def describe(operator: Any, constructor: Any = None) -> str:
     """`Class(argument=value, ...)`, from the attributes that are named like the arguments."""
-    arguments = inspect.signature(type(operator).__init__).parameters
+    arguments = inspect.signature(constructor or type(operator).__init__).parameters
     shown = [name for name in list(arguments)[1:] if hasattr(operator, name)]
     values = (f"{name}={_brief(getattr(operator, name))}" for name in shown)
     return f"{type(operator).__name__}({', '.join(values)})"

@@ -1,11 +1,11 @@
-"""Turns plain Python objects into cached `jitclass` instances. See docs/architecture.md."""
+"""Turns plain Python objects into cached `jitclass` instances. See docs/compilation.md."""
 
 from .clock import clock
 from .entries import shared
+from .explain import CompileError
 from .fingerprint import is_library
 from .interface import Interface
-from .kernel import JIT_ENABLED, compiled_as, kernel
-from .layout import CompileError
+from .kernel import JIT_ENABLED, chosen_by, compiled_as, kernel
 from .objects import Compiled, Empty, Foreign, instantiate
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Empty",
     "Foreign",
     "Interface",
+    "chosen_by",
     "clock",
     "compiled_as",
     "instantiate",

@@ -44,7 +44,7 @@ def read(key: str) -> bytes | None:
     if content[:_CHECKSUM_BYTES] != _checksum(key, payload):
         return None
     with contextlib.suppress(OSError):  # a read-only cache still serves
-        path.touch()
+        os.utime(path)
     return payload
 
 
@@ -75,9 +75,12 @@ def _files() -> list[tuple[Path, os.stat_result]]:
 def _trim() -> None:
     total = 0
     for path, status in _files():
-        total += status.st_size
-        old = time.time() - status.st_mtime > _ABANDONED_AFTER_SECONDS
-        if total > MAX_BYTES or (path.suffix == _PARTIAL and old):
+        if path.suffix == _PARTIAL:  # until it is old, another writer is about to rename it
+            unwanted = time.time() - status.st_mtime > _ABANDONED_AFTER_SECONDS
+        else:
+            total += status.st_size
+            unwanted = total > MAX_BYTES
+        if unwanted:
             with contextlib.suppress(OSError):
                 path.unlink()
 

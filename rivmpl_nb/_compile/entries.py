@@ -28,7 +28,14 @@ _GENERATOR = hashlib.sha256(
 @functools.cache
 def _toolchain() -> str:
     versions = [sys.version, *(m.__version__ for m in (numba, llvmlite, np, scipy))]
-    settings = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
+    settings: tuple[str, ...] = (
+        "BOUNDSCHECK",
+        "OPT",
+        "LOOP_VECTORIZE",
+        "SLP_VECTORIZE",
+        "DEBUGINFO_DEFAULT",
+    )
+    settings += ("USING_SVML", "DEBUG_NRT")
     values = [repr(getattr(numba.config, name, None)) for name in settings]
     return fingerprint(_GENERATOR, versions, values, internals.target_cpu())
 
@@ -75,7 +82,9 @@ def _load_or_compile(content: str | None, build: Callable[[], Entry], library_on
         except Exception as error:
             warn_uncached(f"an entry did not load ({error!r})")
     _announce()
-    internals.use_fresh_symbols()
+    if not internals.use_fresh_symbols():
+        warn_uncached("this Numba version names its symbols in a new way")
+        content = None
     entry = build()
     if content:
         _store(key, entry)

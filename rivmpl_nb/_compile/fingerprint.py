@@ -25,7 +25,17 @@ _PLAIN = (str, bytes, int, float, complex, slice, range, np.generic, np.dtype, e
 
 
 class Uncacheable(Exception):
-    """The compiler can see something whose content cannot be hashed."""
+    """The compiler can see something whose content cannot be hashed.
+
+    `local` is a fingerprint with identities in place of such contents, valid in this process only.
+    """
+
+    def __init__(self, reason: str, local: str) -> None:
+        super().__init__(reason)
+        self.local = local
+
+
+_opaque: dict[int, Any] = {}  # kept alive, so that no other object gets one of their identities
 
 
 def is_library(module: str | None) -> bool:
@@ -79,14 +89,14 @@ def custom_overloads() -> list[tuple[Any, Any]]:
 def fingerprint(*values: object) -> str:
     hasher = _Hasher()
     hasher.add(values)
-    return hasher.digest.hexdigest()[:32]
+    return hasher.result()
 
 
 @functools.cache
 def _library_fingerprint(function: FunctionType) -> str:
     hasher = _Hasher()
     hasher.add_function(getattr(function, "implementation", function))
-    return hasher.digest.hexdigest()
+    return hasher.result()
 
 
 class _Hasher:
@@ -94,6 +104,17 @@ class _Hasher:
         self.digest = hashlib.sha256()
         self.seen: dict[object, int] = {}
         self.names: tuple[str, ...] = ()  # what the current function may read from a module
+        self.obstacle = ""
+
+    def result(self) -> str:
+        digest = self.digest.hexdigest()[:32]
+        if self.obstacle:
+            raise Uncacheable(self.obstacle, digest)
+        return digest
+
+    def identity(self, value: Any, obstacle: str) -> int:
+        self.obstacle, _opaque[id(value)] = obstacle, value
+        return id(value)
 
     @functools.cached_property
     def overloaded(self) -> list[Any]:
@@ -141,7 +162,7 @@ class _Hasher:
         if isinstance(value, FunctionType) and is_library(module):
             return _library_fingerprint(value)
         if any(value is target for target in self.overloaded):
-            raise Uncacheable(f"{value.__name__} has an @overload")
+            return self.identity(value, f"{value.__name__} has an @overload")
         if isinstance(value, FunctionType) and not is_versioned(value.__globals__.get("__name__")):
             if value not in self.seen:
                 self.seen[value] = len(self.seen)
@@ -150,7 +171,7 @@ class _Hasher:
         named = hasattr(value, "__qualname__") and not hasattr(value, "_defn")
         if isinstance(value, np.ufunc) or (named and is_versioned(module)):
             return module, value.__name__
-        raise Uncacheable(f"it uses {value!r:.80}, which cannot be hashed")
+        return self.identity(value, f"it uses {value!r:.80}, which cannot be hashed")
 
     def module_parts(self, module: ModuleType) -> Any:
         if (module, self.names) in self.seen:
@@ -171,7 +192,8 @@ class _Hasher:
             self.overloaded = []
         for target in self.overloaded:
             if isinstance(target, str) and target in self.names:
-                raise Uncacheable(f"the attribute {target} has an @overload")
+                self.obstacle = f"the attribute {target} has an @overload"
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        self.add((function.__code__, function.__defaults__, cells, used_globals(function)))
+        defaults = function.__defaults__, function.__kwdefaults__
+        self.add((function.__code__, defaults, cells, used_globals(function)))
         self.names = outer

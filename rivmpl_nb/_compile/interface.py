@@ -1,8 +1,8 @@
 """A set of methods that compiled code can call without knowing the class behind them.
 
 Every class that implements an interface compiles to one dispatch function with the signature
-`(instance, method, a, b, c, entries, scalar) -> float`. A caller holds the addresses of that function
-and of the instance, so it is compiled once for all implementations.
+`(instance, method, a, b, c, entries, scalar) -> float`. A caller holds the addresses of that
+function and of the instance, so it is compiled once for all implementations.
 """
 
 import inspect

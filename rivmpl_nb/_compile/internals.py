@@ -38,9 +38,18 @@ def _entry(result: Any) -> Entry:
     return Entry(result.entry_point, address, result)
 
 
-def use_fresh_symbols() -> None:
-    """Numba numbers symbols from 1, so code cached by two processes would link to each other's."""
-    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
+def use_fresh_symbols() -> bool:
+    """Numba numbers symbols from 1, so code cached by two processes would link to each other's.
+
+    Returns whether Numba follows the new numbering.
+    """
+    first = secrets.randbits(60)
+    FunctionIdentity._unique_ids = itertools.count(first)
+    return getattr(FunctionIdentity.from_function(_entry), "unique_id", 0) >= first
+
+
+# Also now: what the user compiles before our first entry may be linked into it.
+use_fresh_symbols()
 
 
 def compile_entry(function: Callable[..., Any], signature: Any, **options: Any) -> Entry:

@@ -10,7 +10,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 JIT_ENABLED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
-OPTIONS: dict[str, Any] = {
+OPTIONS: Any = {
     # Reassociation vectorizes sums. NaN and infinity keep their meaning: the solver tests for them.
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
@@ -26,6 +26,17 @@ def compiled_as(implementation: Callable[..., Any]) -> Callable[[Function], Func
     def decorate(function: Function) -> Function:
         overload(function, jit_options=OPTIONS, strict=False)(lambda *args: implementation)
         function.implementation = implementation  # type: ignore[attr-defined]
+        return function
+
+    return decorate
+
+
+def chosen_by(chooser: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Like `compiled_as`, with the implementation that `chooser` gives for the argument types."""
+
+    def decorate(function: Function) -> Function:
+        overload(function, jit_options=OPTIONS, strict=False)(chooser)
+        function.implementation = chooser  # type: ignore[attr-defined]
         return function
 
     return decorate

@@ -1,24 +1,19 @@
 """The jitclass for one set of methods and field types, with its two cached entry points."""
 
 import functools
-import re
 from types import FunctionType
 from typing import Any, NamedTuple
 
 from numba import types
-from numba.core.errors import NumbaError
 from numba.experimental import jitclass
 
 from . import internals
 from .entries import load_or_compile
+from .explain import CompileError, explain
 from .interface import Interface
 from .internals import Entry
 from .kernel import OPTIONS
 from .snapshot import Snapshot
-
-
-class CompileError(TypeError):
-    """Numba cannot compile a method of an operator."""
 
 
 class Field(NamedTuple):
@@ -38,21 +33,23 @@ class Field(NamedTuple):
 
 
 class Layout:
-    """`content` is a fingerprint of all the other arguments, or None if they have none."""
+    """`identity` is a fingerprint of the code and the fields. If `persistent`, in every process."""
 
     def __init__(
         self,
         name: str,
-        methods: dict[str, Any],
         fields: tuple[Field, ...],
         interface: Interface | None,
         check_bounds: bool,
-        content: str | None,
+        identity: str,
+        persistent: bool,
         library_only: bool,
     ) -> None:
-        self.name, self.methods, self.fields, self.interface = name, methods, fields, interface
+        self.name, self.fields, self.interface = name, fields, interface
         self.options = {**OPTIONS, "boundscheck": check_bounds}
-        self.content, self.library_only = content, library_only
+        self.identity, self.persistent, self.library_only = identity, persistent, library_only
+        self.methods: dict[str, Any] = {}
+        self.unreadable: dict[str, str] = {}  # the class of each attribute that has no Numba type
 
     @functools.cached_property
     def jitclass(self) -> Any:
@@ -101,38 +98,27 @@ class Layout:
                 arguments = [internals.SLOT_TYPES[slot] for slot in method.slots]
                 try:
                     methods[method.name].compile((instance, *arguments))
-                except NumbaError as error:
+                except Exception as error:  # not all of Numba's are NumbaErrors
                     if self.library_only:
                         raise
-                    raise CompileError(_explain(self.name, method.name, error)) from None
+                    message = explain(f"{self.name}.{method.name}", error, self._all_unreadable())
+                    raise CompileError(message) from None
             source = self.interface.dispatch_source()
             function = _define(source, instance_at=internals.reinterpret_as(instance))
             return internals.compile_entry(function, internals.DISPATCH, nogil=True)
 
         return self._entry("dispatch", build)
 
+    def _all_unreadable(self) -> dict[str, str]:
+        nested = [field.target for field in self.fields if isinstance(field.target, Layout)]
+        return {k: v for layout in (self, *nested) for k, v in layout.unreadable.items()}
+
     def _entry(self, purpose: str, build: Any) -> Entry:
-        return load_or_compile(self.content and self.content + purpose, build, self.library_only)
+        content = self.identity + purpose if self.persistent else None
+        return load_or_compile(content, build, self.library_only)
 
 
 def _define(source: str, **scope: Any) -> FunctionType:
     defined: dict[str, FunctionType] = {}
     exec(source, {"__name__": __name__, **scope}, defined)
     return defined.popitem()[1]
-
-
-def _explain(name: str, method: str, error: NumbaError) -> str:
-    """The cause and its line, out of Numba's pages of nested failures."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    lines = [line.strip() for line in text.splitlines()]
-    noise = ("Failed in", "- Resolution failure", "- Resolution failure for", "During:")
-    causes = [line for line in lines if line and not line.startswith(noise)]
-    cause = " ".join(causes[:2] if causes[0].endswith(":") else causes[:1])
-    cause = re.sub(r"instance\.jitclass\.(\w+)#\w+<.*>", r"\1", cause)[:300]
-    place = re.search(r'File "([^"]+)", line (\d+)', text)
-    where = f" ({place[1]}, line {place[2]})" if place else ""
-    return (
-        f"{name}.{method} cannot be compiled by Numba: {cause}{where}. Use only numbers, NumPy "
-        "arrays and the functions that Numba supports, in the method and in the attributes that "
-        "it reads, or set NUMBA_DISABLE_JIT=1 to run it as plain Python."
-    )

@@ -49,6 +49,8 @@ class Snapshot:
             if is_jitted(value):
                 options = {**value.targetoptions, "locals": value.locals}
                 options.pop("nopython", None)
+                if options.get("boundscheck") is None:
+                    options["boundscheck"] = self.options["boundscheck"]
                 signatures = internals.fixed_signatures(value)
             self.copies[value] = njit(**options)(copy)  # before filling: it may be recursive
             self._fill(copy, source)
@@ -68,4 +70,6 @@ def _blank_copy(function: FunctionType) -> FunctionType:
     # The name is that of a module that every process can import when it loads the cached code.
     scope = {"__name__": __name__}
     cells = tuple(CellType() for _ in function.__closure__ or ())
-    return FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+    copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    return copy

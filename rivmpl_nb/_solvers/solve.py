@@ -81,7 +81,8 @@ def solve(
     )
     result = _result(driver.drive(), driver, model, witnesses, method)
     if driver.error is not None:
-        error = OperatorError(f"an operator raised {driver.error!r} in iteration {result.nit + 1}")
+        summary = f"an operator raised {driver.error!r} in iteration {result.nit + 1}"
+        error = OperatorError(". ".join([summary, *getattr(driver.error, "__notes__", ())]))
         error.result = result
         raise error from driver.error
     return result

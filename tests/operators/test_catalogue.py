@@ -8,8 +8,8 @@ from numba.core.runtime import _nrt_python, rtsys
 from numpy.testing import assert_allclose
 from scipy.linalg import null_space
 
+import rivmpl_nb as rv
 from rivmpl_nb import operators as op
-from rivmpl_nb._check import check
 
 from .catalogue import CATALOGUE, ROLES, admits, names
 from .kernels import filled, twin
@@ -33,7 +33,7 @@ def test_every_public_operator_has_an_example():
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_identities(name):
     for case, shape, rng in cases(name):
-        check(case.operator, shape, random_state=rng)
+        rv.check(case.operator, shape, random_state=rng)
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
@@ -41,7 +41,7 @@ def test_identities_as_plain_python(name, monkeypatch):
     """As under NUMBA_DISABLE_JIT, where NumPy also checks every index."""
     monkeypatch.setattr("rivmpl_nb._compile.objects.JIT_ENABLED", False)
     for case, shape, rng in cases(name, [(4, 2), (2, 3)]):
-        check(case.operator, rng.standard_normal(shape) if name in names(op.Regularizer) else shape)
+        rv.check(case.operator, rng.standard_normal(shape) if name in names(op.Regularizer) else shape)
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
@@ -51,7 +51,7 @@ def test_repr_and_pickle(name):
     assert text.startswith(type(clone).__name__ + "(")
     assert "\n" not in text and "0x" not in text and len(text) < 200
     assert repr(clone) == text
-    check(clone, shape)
+    rv.check(clone, shape)
 
 
 @pytest.mark.parametrize("name", CATALOGUE)

@@ -1,0 +1,142 @@
+"""Cached code is never stale, and nothing but a change of code compiles."""
+
+import importlib
+import sys
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import rivmpl_nb as rv
+from rivmpl_nb._compile.fingerprint import fingerprint, is_versioned
+
+from .tiny import define, evaluate
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_the_next_process_compiles_nothing(restart, compiled):
+    assert evaluate(define("2 * t")) == 2
+    assert compiled == ["construct", "dispatch"]
+    restart()
+    assert evaluate(define("2 * t  # a comment", above="\n\nUNUSED = 3", name="moved")) == 2
+    assert len(compiled) == 2
+
+
+# Each is (the method's body, what stands above it), with a hole for the edit.
+EDITS = {
+    "method": ("{} * t", ""),
+    "constant": ("FACTOR * t", "FACTOR = {}"),
+    "array": ("TABLE[1] * t", "TABLE = np.array([0.0, {}])"),
+    "tuple": ("PAIR[1] * t", "PAIR = (0, {})"),
+    "helper": ("helper(t)", "def helper(t): return {} * t"),
+    "helper's helper": ("a(t)", "@njit\ndef b(t): return {} * t\ndef a(t): return b(t)"),
+    "default": ("helper(t)", "def helper(t, factor={}): return factor * t"),
+    "closure": ("helper(t)", "helper = (lambda factor: lambda t: factor * t)({})"),
+    "module": ("config.FACTOR * t", "config = type(np)('signal2'); config.FACTOR = {}"),
+}
+
+
+@pytest.mark.parametrize("kind", EDITS)
+def test_an_edit_changes_the_fingerprint(kind):
+    def of(factor):
+        return fingerprint(define(*(part.format(factor) for part in EDITS[kind])).Mine.value)
+
+    assert of(2) == of(2) != of(3)
+
+
+@pytest.mark.parametrize("kind", ["method", "constant", "helper's helper", "module"])
+def test_an_edit_takes_effect_in_the_next_process(kind, restart):
+    for factor in (2, 3, 2):
+        restart()
+        assert evaluate(define(*(part.format(factor) for part in EDITS[kind]))) == factor
+
+
+def test_a_global_that_changes_between_two_calls(folder):
+    cell = define("helper(t)", "FACTOR = 2\n@njit\ndef helper(t): return FACTOR * t")
+    assert evaluate(cell) == cell.helper(1.0) == 2
+    cell.FACTOR = 3
+    assert cell.helper(1.0) == 2  # Numba's own copy is stale
+    assert evaluate(cell) == 3
+
+
+def test_a_helper_with_its_own_cache(restart, tmp_path, monkeypatch):
+    (tmp_path / "cached_helper.py").write_text(
+        "from numba import njit\nfrom its_constant import FACTOR\n"
+        "@njit(cache=True)\ndef helper(t):\n    return FACTOR * t\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    for factor in (2, 3):
+        (tmp_path / "its_constant.py").write_text(f"FACTOR = {factor}")
+        importlib.invalidate_caches()
+        cell = define("helper(t)", "from cached_helper import helper")
+        assert cell.helper(1.0) == 2  # Numba does not see the edit in the other file
+        assert evaluate(cell) == factor
+        del sys.modules["cached_helper"], sys.modules["its_constant"]
+        restart()
+
+
+def test_a_users_module_named_like_a_standard_one(tmp_path, monkeypatch):
+    own = type(sys)("wave")
+    own.__file__ = str(tmp_path / "wave.py")
+    monkeypatch.setitem(sys.modules, "wave", own)
+    assert not is_versioned("wave")
+    assert is_versioned("math")
+
+
+def test_code_cached_by_two_processes_does_not_mix(folder, python):
+    """Both number their symbols alike, so the second to be loaded would call the first."""
+
+    def values(*factors):
+        out, err = python("-m", "tests.compile.tiny", *factors).communicate()
+        assert not err
+        return out.split()
+
+    assert values("2") == ["2.0"]
+    assert values("3") == ["3.0"]
+    assert values("2", "3", "4") == ["2.0", "3.0", "4.0"]
+
+
+def test_new_values_and_array_layouts_compile_nothing(folder, compiled):
+    cell = define("self.weight * self.data[1, 0]")
+    data = np.arange(12.0).reshape(3, 4)
+    frozen = data.copy()
+    frozen.flags.writeable = False
+    for a in (data, frozen, data.T, data[:, ::2], data.astype(np.float32), data.tolist()):
+        for weight in (0.5, np.float32(2.0)):
+            assert evaluate(cell, weight=weight, data=a) == weight * a[1][0]
+    assert compiled == ["construct", "dispatch"]
+
+
+def test_a_new_weight_size_or_data_set_compiles_nothing(compiled):
+    rng = np.random.default_rng(0)
+    for data in (rng.standard_normal((9, 6)), sparse.eye_array(6)):
+        rv.solve(rv.problems.group_sparse_pca(data, 2, 0.1, 0.1), max_iter=2)
+    compiled.clear()
+    frozen = rng.standard_normal((5, 7))
+    frozen.flags.writeable = False
+    wide_indices = sparse.csr_array(frozen)
+    wide_indices.indices = wide_indices.indices.astype(np.int64)
+    for data in (frozen, frozen.T, frozen.astype(np.float32), [[1, 2], [3, 4]], wide_indices):
+        for rank, lam, rho in ((1, 1, 0), (2, np.float32(0.3), 2), (2, 0, 0)):
+            assert rv.solve(rv.problems.group_sparse_pca(data, rank, lam, rho), max_iter=2).nit < 3
+    assert compiled == []
+
+
+def test_code_that_cannot_be_hashed_runs_uncached_and_fresh(folder, compiled):
+    cell = define("FACTOR * twice(t)", "FACTOR = 1\n@vectorize\ndef twice(t): return 2 * t")
+    with pytest.warns(RuntimeWarning, match="without the disk cache: Mine: it uses .*twice"):
+        assert evaluate(cell) == 2
+    assert evaluate(cell) == 2 and len(compiled) == 2
+    cell.FACTOR = 5
+    assert evaluate(cell) == 10
+    assert not folder.exists()
+
+
+def test_a_large_global_array_is_not_cached_by_its_address(restart, compiled):
+    with pytest.warns(RuntimeWarning, match="store it on `self`"):
+        assert evaluate(define("TABLE[int(t)]", "TABLE = np.full(10**6, 2.0)")) == 2
+    restart()
+    assert evaluate(define("TABLE[int(t)]", "TABLE = np.full(10**6, 2.0)")) == 2
+    assert compiled.count("dispatch") == 2
