@@ -41,7 +41,9 @@ def test_identities_as_plain_python(name, monkeypatch):
     """As under NUMBA_DISABLE_JIT, where NumPy also checks every index."""
     monkeypatch.setattr("rivmpl_nb._compile.objects.JIT_ENABLED", False)
     for case, shape, rng in cases(name, [(4, 2), (2, 3)]):
-        rv.check(case.operator, rng.standard_normal(shape) if name in names(op.Regularizer) else shape)
+        rv.check(
+            case.operator, rng.standard_normal(shape) if name in names(op.Regularizer) else shape
+        )
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
