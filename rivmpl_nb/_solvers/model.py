@@ -64,9 +64,10 @@ class Model(Compiled):
         """Move the terms that are smooth around the point into `gradient`."""
         for term in self.terms:
             if term.may_fold:
-                room = term.regularizer.smooth_gradient(term.image, term.xi)
+                room = term.regularizer.smooth_gradient(term.image, term.scratch)
                 term.folded = room > FOLD_DISTANCE * term.scale
-                if term.folded:
+                if term.folded:  # otherwise xi stays, as the next subproblem's warm start
+                    copy(term.scratch, term.xi)
                     term.mapping.vjp(self.point, term.xi, self.scratch)
                     axpy(1.0, self.scratch, self.gradient)
 
