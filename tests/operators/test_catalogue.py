@@ -1,6 +1,7 @@
 """One suite over every operator: the public checker, and each formula written out naively."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -28,6 +29,8 @@ def test_every_public_operator_has_an_example():
     roles = set(ROLES.values())
     public = {getattr(op, name) for name in op.__all__} - roles - {op.CompileError}
     assert {type(next(cases(name))[0].operator) for name in CATALOGUE} == public
+    page = (Path(__file__).parents[2] / "docs" / "catalogue.md").read_text(encoding="utf-8")
+    assert [kind for kind in public if f"| `{kind.__name__}(" not in page] == []
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
