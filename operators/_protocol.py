@@ -210,7 +210,7 @@ def _brief(value: Any) -> str:
         return f"[{items}]" if isinstance(value, list) else f"({items})"
     if isinstance(value, np.ndarray) and value.size == 1:
         return repr(value.item())
-    if hasattr(value, "dtype") and getattr(value, "ndim", 0):
+    if hasattr(value, "dtype") and getattr(value, "ndim", 0) > 0:
         kind = "array" if isinstance(value, np.ndarray) else "sparse"
         return f"<{'x'.join(map(str, value.shape))} {kind}>"
     return repr(value)

@@ -12,7 +12,7 @@ import pytest
 
 from rivmpl_nb._compile import cache, entries
 
-from .tiny import define, evaluate
+from .tiny import define, evaluate, times
 
 pytestmark = pytest.mark.filterwarnings("error")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions and signals")
@@ -69,7 +69,7 @@ def test_readers_see_whole_entries_while_others_write_and_trim(folder, monkeypat
 def test_processes_that_compile_the_same_thing_at_once(folder, python, compiled):
     writers = [python(*TINY, "2") for _ in range(2)]
     assert [writer.communicate() for writer in writers] == [("2.0\n", "")] * 2
-    assert evaluate(define("helper(t)", "FACTOR = 2\ndef helper(t): return FACTOR * t")) == 2
+    assert evaluate(times(2)) == 2
     assert compiled == [] and cache.usage()[0] == 2
 
 
@@ -135,7 +135,7 @@ def test_another_toolchain_has_other_keys(owner, name, monkeypatch):
 
 
 def test_another_cpu_compiles_its_own_code(folder, python):
-    evaluate(define("helper(t)", "FACTOR = 2\ndef helper(t): return FACTOR * t"))
+    evaluate(times(2))
     assert python(*TINY, "2", NUMBA_CPU_NAME="generic").communicate() == ("2.0\n", "")
     assert cache.usage()[0] == 4
 

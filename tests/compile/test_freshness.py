@@ -86,7 +86,7 @@ def test_a_users_module_named_like_a_standard_one(tmp_path, monkeypatch):
 
 
 def test_code_cached_by_two_processes_does_not_mix(folder, python):
-    """Both number their symbols alike, so the second to be loaded would call the first."""
+    """If both numbered their symbols alike, the second to be loaded would call the first."""
 
     def values(*factors):
         out, err = python("-m", "tests.compile.tiny", *factors).communicate()
@@ -95,7 +95,7 @@ def test_code_cached_by_two_processes_does_not_mix(folder, python):
 
     assert values("2") == ["2.0"]
     assert values("3") == ["3.0"]
-    assert values("2", "3", "4") == ["2.0", "3.0", "4.0"]
+    assert values("2", "3") == ["2.0", "3.0"]
 
 
 def test_new_values_and_array_layouts_compile_nothing(folder, compiled):

@@ -38,9 +38,15 @@ def evaluate(module, **attributes):
     return instantiate(function).value(1.0)
 
 
-if __name__ == "__main__":  # prints the value for each factor
-    from tests.compile import tiny
+def times(factor):
+    """t -> factor * t, through a helper that is too long to be inlined and so keeps its symbol."""
+    waves = " + ".join(f"np.sin({k} * t)" for k in range(1, 60))
+    helper = f"def helper(t):\n    return {factor} * t if {waves} < 100 else 0.0"
+    return define("helper(t) + helper(t - 1)", helper)
+
+
+if __name__ == "__main__":
+    from tests.compile import tiny  # under its own name, as in the tests
 
     for factor in sys.argv[1:]:
-        helper = f"FACTOR = {factor}\ndef helper(t):\n    return FACTOR * t"
-        print(tiny.evaluate(tiny.define("helper(t)", helper)))
+        print(tiny.evaluate(tiny.times(factor)))
