@@ -6,6 +6,14 @@
 
 from .matrix import DataFileError, NamedMatrix
 from .read import read_matrix
-from .write import atomic_write, write_table
+from .write import atomic_write, check_writable, table_lines, write_table
 
-__all__ = ["DataFileError", "NamedMatrix", "atomic_write", "read_matrix", "write_table"]
+__all__ = [
+    "DataFileError",
+    "NamedMatrix",
+    "atomic_write",
+    "check_writable",
+    "read_matrix",
+    "table_lines",
+    "write_table",
+]

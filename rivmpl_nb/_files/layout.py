@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from .cells import is_numeric, is_text, to_name
-from .matrix import DataFileError
+from .matrix import DataFileError, find_columns
 from .text import Record, TableText
 
 # What `write_table` puts above the row names. It marks both them and the header.
@@ -28,10 +29,15 @@ class Layout:
     width: int  # Cells in a row after the margin, with the row name.
     has_row_names: bool
     column_names: tuple[str, ...] | None
+    dropped: tuple[int, ...]  # Counted from the margin, so 0 can be the row names.
 
 
 def find_layout(
-    text: TableText, header: bool | None, row_names: bool | None, notes: list[str]
+    text: TableText,
+    header: bool | None,
+    row_names: bool | None,
+    drop: Sequence[str],
+    notes: list[str],
 ) -> Layout:
     """Infer from the first rows whatever `header` and `row_names` leave open."""
     head = list(islice(text.records(), _HEAD_RECORDS))
@@ -57,8 +63,13 @@ def find_layout(
 
     if labels:
         width = max(width, len(labels.cells))
+    # Without a header, a column goes by the number that error messages give it.
+    headings = [str(margin + i + 1) for i in range(width)]
+    if labels:
+        headings = [""] * (width - len(labels.cells)) + list(map(to_name, labels.cells))
+    dropped = find_columns(drop, headings, named=labels is not None)
     if row_names is None:
-        row_names = width > 1 and _has_row_names(labels, body, width)
+        row_names = width > 1 and 0 not in dropped and _has_row_names(labels, body, width)
     if row_names:
         notes.append("the first column holds row names")
     columns = width - row_names
@@ -70,7 +81,7 @@ def find_layout(
             "complete the header, or pass --row-names if the first column holds names"
         )
     names = tuple(map(to_name, labels.cells[-columns:])) if labels else None
-    return Layout(body[0].line, margin, width, row_names, names)
+    return Layout(body[0].line, margin, width, row_names, names, dropped)
 
 
 def _extent(head: list[Record]) -> tuple[int, int]:

@@ -1,6 +1,8 @@
 """What every reader returns, and what it raises."""
 
-from dataclasses import dataclass
+import difflib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,28 @@ class NamedMatrix:
 
     def transposed(self) -> "NamedMatrix":
         return NamedMatrix(_row_major(self.values.T), self.column_names, self.row_names, self.notes)
+
+    def without_columns(self, dropped: Collection[int]) -> "NamedMatrix":
+        if not dropped:
+            return self
+        kept = [j for j in range(self.values.shape[1]) if j not in dropped]
+        if not kept:
+            raise DataFileError("--drop-column leaves no column of numbers")
+        names = self.column_names and tuple(self.column_names[j] for j in kept)
+        return replace(self, values=_row_major(self.values[:, kept]), column_names=names)
+
+
+def find_columns(wanted: Sequence[str], headings: Sequence[str], named: bool) -> tuple[int, ...]:
+    """The positions of the columns to drop. Unless they are `named`, the headings are numbers."""
+    for name in wanted:
+        if name not in headings:
+            if named:
+                similar = difflib.get_close_matches(name, headings) or headings[:5]
+                hint = f"there are {', '.join(map(repr, similar))}, ..."
+            else:
+                hint = f"the columns have no names, so give {headings[0]} to {headings[-1]}"
+            raise DataFileError(f"--drop-column: there is no column {name!r}; {hint}")
+    return tuple(j for j, heading in enumerate(headings) if heading in wanted)
 
 
 def checked_values(array: Any, label: str) -> np.ndarray | sparse.csr_array:

@@ -4,12 +4,12 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from . import arrays
-from .matrix import DataFileError, NamedMatrix
+from .matrix import DataFileError, NamedMatrix, find_columns
 from .table import read_table
 
 
@@ -40,6 +40,7 @@ def read_matrix(
     path: str | os.PathLike[str],
     *,
     variable: str | None = None,
+    drop_columns: Sequence[str] = (),
     transpose: bool = False,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -50,9 +51,9 @@ def read_matrix(
 ) -> NamedMatrix:
     """Read a matrix and its names from a table or an array file, gzipped or not.
 
-    An option left as None is inferred. Those after `transpose` are for text tables, and describe
-    the file before it is transposed. Anything that the user can put right raises `DataFileError`,
-    whose message starts with the path and names options by their command-line flags.
+    An option left as None is inferred. Those after `transpose` are for text tables. They and
+    `drop_columns` describe the file before it is transposed. Anything that the user can put right
+    raises `DataFileError`, whose message starts with the path and names options by their flags.
     """
     table_options: dict[str, Any] = {
         "delimiter": delimiter,
@@ -65,7 +66,7 @@ def read_matrix(
     try:
         with open(path, "rb") as file:
             suffix = Path(os.fspath(path).lower().removesuffix(".gz")).suffix
-            matrix = _read(_unpacked(file), suffix, variable, table_options)
+            matrix = _read(_unpacked(file), suffix, variable, drop_columns, table_options)
     except DataFileError as error:
         raise DataFileError(f"{path}: {error}") from error.__cause__
     except OSError as error:
@@ -87,19 +88,23 @@ def _unpacked(file: io.BufferedReader) -> IO[bytes]:
 
 
 def _read(
-    stream: IO[bytes], suffix: str, variable: str | None, table_options: dict[str, Any]
+    stream: IO[bytes],
+    suffix: str,
+    variable: str | None,
+    drop_columns: Sequence[str],
+    table_options: dict[str, Any],
 ) -> NamedMatrix:
     form = _recognise(stream, suffix)
     if variable is not None and not (form and form.has_variables):
         raise DataFileError("--variable does not apply, as this format holds a single matrix")
     if form is None:
-        return read_table(stream.read(), **table_options)
+        return read_table(stream.read(), drop_columns=drop_columns, **table_options)
     for option, value in table_options.items():
         if value is not None:
             flag = ("--no-" if value is False else "--") + option.replace("_", "-")
             raise DataFileError(f"{flag} applies to text tables, not to {form.name} files")
     try:
-        return form.read(stream, variable)
+        matrix = form.read(stream, variable)
     except (DataFileError, MemoryError):
         raise
     except Exception as error:
@@ -107,6 +112,10 @@ def _read(
         raise DataFileError(
             f"not a readable {form.name} file; it may be damaged or cut short ({error})"
         ) from error
+    if not drop_columns:
+        return matrix
+    headings = matrix.column_names or [str(j + 1) for j in range(matrix.values.shape[1])]
+    return matrix.without_columns(find_columns(drop_columns, headings, bool(matrix.column_names)))
 
 
 def _recognise(stream: IO[bytes], suffix: str) -> _Format | None:

@@ -3,7 +3,8 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,7 @@ def read_table(
     header: bool | None = None,
     row_names: bool | None = None,
     skip_lines: int | None = None,
+    drop_columns: Sequence[str] = (),
 ) -> NamedMatrix:
     if decimal not in (None, ".", ","):
         raise DataFileError(f"--decimal must be '.' or ',', not {decimal!r}")
@@ -31,7 +33,7 @@ def read_table(
         raise DataFileError(f"--skip-lines must be 0 or more, not {skip_lines}")
     notes: list[str] = []
     text = split_text(to_utf8(raw, encoding, notes), delimiter, skip_lines or 0, notes)
-    layout = find_layout(text, header, row_names, notes)
+    layout = find_layout(text, header, row_names, drop_columns, notes)
     decimal = decimal or _find_decimal(text, layout, notes)
 
     numbers, names = array("d"), []
@@ -53,14 +55,25 @@ def read_table(
     if _ends_with_totals(values, names):
         notes.append(f"left out line {next_line - 1}, which holds the column totals")
         values, names = values[:-1], names[:-1]
-    for kind, labels in [("row", names), ("column", layout.column_names or ())]:
+    row_names_kept = None if 0 in layout.dropped else tuple(names) or None
+    matrix = NamedMatrix(values, row_names_kept, layout.column_names).without_columns(
+        [j - layout.has_row_names for j in layout.dropped if j >= layout.has_row_names]
+    )
+    for kind, labels in [("row", matrix.row_names), ("column", matrix.column_names)]:
         if repeated := [name for name, count in Counter(labels).items() if count > 1]:
             notes.append(f"some {kind} names are repeated, such as {repeated[0]!r}")
-    return NamedMatrix(values, tuple(names) or None, layout.column_names, tuple(notes))
+    return replace(matrix, notes=tuple(notes))
 
 
 def _body(text: TableText, layout: Layout) -> Iterator[Record]:
-    return (record for record in text.records() if record.line >= layout.first_line)
+    """The rows of numbers. Dropped cells read 0, so that the others keep their places."""
+    dropped = [layout.margin + j for j in layout.dropped]
+    for line, cells in text.records():
+        if line >= layout.first_line:
+            for column in dropped:
+                if column <= len(cells):  # An empty last cell has been cut off.
+                    cells[column : column + 1] = ["0"]
+            yield Record(line, cells)
 
 
 def _find_decimal(text: TableText, layout: Layout, notes: list[str]) -> str:
@@ -158,7 +171,7 @@ def _describe_fault(cell: str, decimal: str, is_first: bool) -> str:
         fault, advice = f"{shown} is not a plain finite number", "save it without signs or units"
     else:
         fault = f"{shown} is not a number"
-        advice = "correct it or remove its column, or check --delimiter and --skip-lines"
+        advice = "correct it, pass --drop-column, or check --delimiter and --skip-lines"
     names_hint = " (pass --row-names if this column holds names)" if is_first else ""
     return f"{fault}; {advice}{names_hint}"
 

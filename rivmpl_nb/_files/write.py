@@ -64,6 +64,22 @@ def write_table(
     The suffixes .tsv, .tab and .txt give tabs and any other commas, and a final .gz compresses.
     Rows or columns with no names are numbered from 1. Integers stay integers.
     """
+    name = os.fspath(path).lower()
+    delimiter = "\t" if name.removesuffix(".gz").endswith((".tsv", ".tab", ".txt")) else ","
+    with atomic_write(path, "wb") as file:
+        # With no name or time in the gzip header, equal tables give equal files.
+        packed = gzip.GzipFile("", "wb", 6, file, mtime=0) if name.endswith(".gz") else None
+        with packed or nullcontext(file) as stream:
+            stream.writelines(table_lines(values, row_names, column_names, delimiter))
+
+
+def table_lines(
+    values: Any,
+    row_names: Sequence[object] | None,
+    column_names: Sequence[object] | None,
+    delimiter: str = ",",
+) -> Iterator[bytes]:
+    """The content of `write_table`."""
     values = values if sparse.issparse(values) else np.asarray(values)
     if values.ndim not in (1, 2) or values.dtype.kind not in "biuf":
         raise ValueError(f"values must be a real matrix, not {values.dtype} of {values.shape}")
@@ -74,15 +90,27 @@ def write_table(
     if sparse.issparse(values):
         values = (row.toarray().ravel() for row in sparse.csr_matrix(values))
 
-    name = os.fspath(path).lower()
-    delimiter = "\t" if name.removesuffix(".gz").endswith((".tsv", ".tab", ".txt")) else ","
-    with atomic_write(path, "wb") as file:
-        # With no name or time in the gzip header, equal tables give equal files.
-        packed = gzip.GzipFile("", "wb", 6, file, mtime=0) if name.endswith(".gz") else None
-        with packed or nullcontext(file) as stream:
-            stream.write(_line([NAME_LABEL, *columns], delimiter))
-            for label, row in zip(rows, values, strict=True):
-                stream.write(_line([label, *row.tolist()], delimiter))
+    yield _line([NAME_LABEL, *columns], delimiter)
+    for label, row in zip(rows, values, strict=True):
+        yield _line([label, *row.tolist()], delimiter)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now, before a long computation, what `atomic_write` would raise after it."""
+    target = Path(os.path.realpath(path))
+    if os.path.isdir(path):
+        fault = "it is a folder"
+    elif os.path.exists(path) and not os.access(path, os.W_OK):
+        fault = "the file is read-only"
+    elif os.path.exists(path) and not os.path.isfile(path):
+        return
+    elif not target.parent.is_dir():
+        fault = "its folder does not exist"
+    elif not os.access(target.parent, os.W_OK):
+        fault = "its folder is read-only"
+    else:
+        return
+    raise DataFileError(f"{path}: cannot be written: {fault}")
 
 
 def _labels(names: Sequence[object] | None, count: int, argument: str) -> list[str]:

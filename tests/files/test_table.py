@@ -196,3 +196,53 @@ def test_a_pipe_is_read():
     os.close(writer)
     assert read_matrix(f"/dev/fd/{reader}").values.tolist() == VALUES
     os.close(reader)
+
+
+def with_column(table, position, cells):
+    rows = [line.split(",") for line in table.splitlines()]
+    pairs = zip(rows, cells, strict=True)
+    return "".join(",".join([*row[:position], cell, *row[position:]]) + "\n" for row, cell in pairs)
+
+
+@pytest.mark.parametrize("position", [1, 2, 4])
+@pytest.mark.parametrize("cells", [("a", "b", "a"), ("1", "2", "3"), ("", '"1,5"', "NA")])
+def test_a_dropped_column_leaves_no_trace(read, position, cells):
+    matrix = read(with_column(CLEAN, position, ["kind", *cells]), drop_columns=["kind"])
+    assert (matrix.values.tolist(), matrix.row_names, matrix.column_names) == (
+        VALUES,
+        ROWS,
+        COLUMNS,
+    )
+
+
+@pytest.mark.parametrize("cells", [("a", "b", "a"), ("1", "2", "3")])
+def test_a_dropped_first_column_gives_no_row_names(read, cells):
+    matrix = read(with_column("x,y,z\n" + BARE, 0, ["kind", *cells]), drop_columns=["kind", "y"])
+    assert (matrix.row_names, matrix.column_names) == (None, ("x", "z"))
+    assert matrix.values.tolist() == [[row[0], row[2]] for row in VALUES]
+
+
+def test_columns_are_dropped_under_a_short_header_and_before_transposing(read):
+    matrix = read("x,Größe,z\n" + BODY, drop_columns=["x"], transpose=True)
+    assert (matrix.row_names, matrix.column_names) == (COLUMNS[1:], ROWS)
+    assert matrix.values.T.tolist() == [row[1:] for row in VALUES]
+
+
+def test_columns_without_names_are_dropped_by_number(read, tmp_path):
+    assert read(with_column(BARE, 3, "aba"), drop_columns=["4"]).values.tolist() == VALUES
+    np.save(tmp_path / "a.npy", np.c_[np.ones(3), VALUES])
+    assert read_matrix(tmp_path / "a.npy", drop_columns=["1"]).values.tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    ("content", "names", "message"),
+    [
+        (CLEAN, ["größe"], "no column 'größe'; there are 'Größe'"),
+        (BARE, ["x"], "no names, so give 1 to 3"),
+        (CLEAN, COLUMNS, "leaves no column"),
+        (CLEAN.replace("9.75", "NA"), ["x"], r"line 4, column 4 \('z'\)"),
+    ],
+)
+def test_mistakes_with_dropped_columns(read, content, names, message):
+    with pytest.raises(DataFileError, match=message):
+        read(content, drop_columns=names)
