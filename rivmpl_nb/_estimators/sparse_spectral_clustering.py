@@ -40,7 +40,7 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
     Attributes:
         labels_: the cluster of each sample, numbered in order of appearance. It is -1, with a
             warning, for a sample that a precomputed affinity links to no cluster.
-        embedding_: the row of X for each sample.
+        embedding_: X, with a row for each sample and orthonormal columns.
         affinity_matrix_: the graph. Repeated samples are one node, in order of appearance.
         lam_, result_, n_iter_: the weight that was used, and the solve.
     """
@@ -101,9 +101,12 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
             lam = _default_weight(laplacian, vectors) if lam is None else lam
         result = self._solve(problems.sparse_spectral_clustering(laplacian, rank, lam), start)
 
-        labels = k_means.fit_predict(_directions(result.x, graph))
+        copies = np.bincount(node[node >= 0])
+        labels = k_means.fit_predict(_directions(result.x, graph), sample_weight=copies)
         self.labels_ = _in_order_of_appearance(np.where(node >= 0, labels[node], -1))
-        self.embedding_ = np.where(node[:, None] >= 0, result.x[node], 0.0)
+        self.embedding_ = np.where(
+            node[:, None] >= 0, (result.x / np.sqrt(copies)[:, None])[node], 0.0
+        )
         self._record(result, lam)
         return self
 
@@ -120,7 +123,13 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
         else:
             neighbors = _validate.count("n_neighbors", self.n_neighbors)
         samples = unit_sized(samples[first])
-        graph = shared_neighbor_graph(samples, min(neighbors, n - 1))
+        graph = shared_neighbor_graph(samples, min(neighbors, n - 1), rank)
+        # A node stands for all copies of its sample: it has their links, also those to each other.
+        copies = np.bincount(node).astype(float)
+        scaling = sparse.diags_array(copies)
+        graph = sparse.csr_array(
+            scaling @ graph @ scaling + sparse.diags_array(copies * (copies - 1))
+        )
         count, part = connected_components(graph, directed=False)
         if count > rank:
             _warn(

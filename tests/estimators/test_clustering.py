@@ -3,7 +3,10 @@ import pytest
 from scipy import sparse
 from scipy.io import loadmat
 from scipy.linalg import block_diag
+from scipy.spatial.distance import cdist
+from sklearn.cluster import SpectralClustering
 from sklearn.datasets import load_iris, make_blobs, make_circles
+from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import rivmpl_nb as rv
@@ -22,14 +25,21 @@ def linked_cliques(*sizes):
     return block_diag(*(np.ones((size, size)) for size in sizes)) + 0.01
 
 
-def test_the_graph_matches_its_definition():
-    samples = np.random.default_rng(0).standard_normal((30, 3))
-    near = [set(np.argsort(np.linalg.norm(samples - s, axis=1))[:6]) for s in samples]
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("n_features", [3, 600])
+def test_the_graph_matches_its_definition(form, n_features):
+    samples = np.random.default_rng(0).standard_normal((50, n_features))
+    points = PCA(min(n_features, 30), svd_solver="full").fit_transform(samples)
+    distances = cdist(points, points)
+    if n_features > 30:
+        local = np.sort(distances)[:, 1:6].mean(axis=1)
+        distances /= np.sqrt(np.outer(local, local))
+    near = [set(row[:6]) for row in np.argsort(distances)]
     expected = [
         [len(a & b) / len(a | b) * ((j in a) + (i in b)) / 2 * (i != j) for j, b in enumerate(near)]
         for i, a in enumerate(near)
     ]
-    np.testing.assert_allclose(shared_neighbor_graph(samples, 5).toarray(), expected)
+    np.testing.assert_allclose(shared_neighbor_graph(form(samples), 5, 2).toarray(), expected)
 
 
 def test_rings_are_separated():
@@ -51,7 +61,7 @@ def test_the_default_weight_sparsifies_and_zero_gives_the_eigenvalues():
     "change", [sparse.csr_matrix, lambda x: 1e-200 * x, lambda x: 1e200 * x, lambda x: x + 1e8]
 )
 def test_form_units_and_origin_do_not_matter(change):
-    samples = make_blobs(90, n_features=20, cluster_std=7, random_state=1)[0]
+    samples = make_blobs(90, n_features=40, cluster_std=10, random_state=1)[0]
     np.testing.assert_array_equal(fit(change(samples), 3).labels_, fit(samples, 3).labels_)
 
 
@@ -67,14 +77,18 @@ def test_treutlein(data_folder):
     affinity = rv.graphs.affinity(cells)
     published = fit(affinity, 5, affinity="precomputed", lam=1e-4)
     assert published.result_.fun == pytest.approx(3.9205, abs=1e-4)
+    peer = SpectralClustering(5, affinity="nearest_neighbors", random_state=0).fit(cells)
+    to_beat = normalized_mutual_info_score(types, peer.labels_)
     for model in (fit(cells, 5), fit(affinity, 5, affinity="precomputed")):
-        assert normalized_mutual_info_score(types, model.labels_) > 0.7
+        assert normalized_mutual_info_score(types, model.labels_) > to_beat
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
 def test_repeated_samples_share_a_label(form):
     repeats = np.r_[np.arange(150), [0] * 40, [70] * 40]
-    labels = fit(form(IRIS[repeats]), 3).labels_
+    model = fit(form(IRIS[repeats]), 3)
+    labels = model.labels_
+    np.testing.assert_allclose(model.embedding_.T @ model.embedding_, np.eye(3), atol=1e-12)
     np.testing.assert_array_equal(labels, labels[repeats])
     assert normalized_mutual_info_score(SPECIES, labels[:150]) > 0.7
 
