@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from . import datasets, graphs, operators, problems
+    from . import datasets, graphs, operators, plots, problems
     from ._check.check import check
     from ._estimators.group_sparse_pca import GroupSparsePCA
     from ._estimators.robust_sparse_pca import RobustSparsePCA
@@ -38,6 +38,7 @@ __all__ = [
     "graphs",
     "multi_start",
     "operators",
+    "plots",
     "problems",
     "regularization_path",
     "solve",
