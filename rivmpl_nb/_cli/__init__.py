@@ -14,6 +14,9 @@ from .. import __version__
 from . import exits
 
 _COMMANDS = {
+    "cluster": "group the samples of a data file",
+    "pca": "find sparse principal components",
+    "symplectic": "find a symplectic reduced basis for snapshots",
     "demo": "cluster a data set that comes with scikit-learn",
     "reproduce": "rerun the experiments of the paper",
     "cache": "show or clear the cache of compiled code",

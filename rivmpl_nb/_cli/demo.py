@@ -11,21 +11,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sklearn.cluster import KMeans
     from sklearn.datasets import load_wine
     from sklearn.metrics import normalized_mutual_info_score
-    from sklearn.preprocessing import normalize, scale
+    from sklearn.preprocessing import scale
 
-    from .. import Status, graphs, problems, solve
+    from .. import SparseSpectralClustering
 
     samples, cultivars = load_wine(return_X_y=True)
     print(f"Sparse spectral clustering of {len(samples)} wines into 3 clusters", flush=True)
-    laplacian = graphs.normalized_laplacian(graphs.affinity(scale(samples)))
-    problem = problems.sparse_spectral_clustering(laplacian, rank=3, lam=1e-3)
-    result = solve(problem, progress=sys.stderr.isatty())
-    if result.status is Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    labels = KMeans(3, n_init=10, random_state=0).fit_predict(normalize(result.x))
+    model = SparseSpectralClustering(3, random_state=0, verbose=sys.stderr.isatty())
+    labels, result = model.fit_predict(scale(samples)), model.result_
     nmi = normalized_mutual_info_score(cultivars, labels, average_method="geometric")
     print(f"objective    {result.fun:.6f}")
     print(f"certificate  {result.message}")

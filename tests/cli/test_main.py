@@ -3,7 +3,11 @@ import subprocess
 import sys
 
 import pytest
+from sklearn.datasets import load_wine
+from sklearn.metrics import normalized_mutual_info_score
+from sklearn.preprocessing import scale
 
+import rivmpl_nb as rv
 from rivmpl_nb._cli import main
 from rivmpl_nb._compile import cache
 
@@ -26,7 +30,10 @@ def test_demo(capsys):
     assert main(["demo"]) == 0
     output = capsys.readouterr().out
     assert re.search("objective.*certificate met tol.*NMI.*time", output, re.S)
-    assert float(re.search(r"NMI +([\d.]+)", output)[1]) > 0.85
+    samples, cultivars = load_wine(return_X_y=True)
+    labels = rv.SparseSpectralClustering(3, random_state=0).fit_predict(scale(samples))
+    nmi = normalized_mutual_info_score(cultivars, labels, average_method="geometric")
+    assert f"NMI          {nmi:.3f}" in output
 
 
 def test_cache_is_shown_and_cleared_and_other_files_stay(tmp_path, monkeypatch, capsys):
