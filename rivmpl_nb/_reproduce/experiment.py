@@ -1,5 +1,6 @@
 """What the tables and the figures have in common."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,8 @@ HEADINGS = {
 }
 _FORMATS = {"objective": ".5f", "infeasibility": ".1e", "iterations": ".1f"}
 _FORMATS |= dict.fromkeys(("sparsity", "nmi"), ".4f")
-CUT_SHORT = "*"
+_USUAL_ENDS = ("CONVERGED", "SMALL_CHANGE", "MAX_TIME")
+CUT_SHORT, ENDS = "*", "ended by"
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,12 @@ def cut_short(outcomes: list[Outcome]) -> bool:
     return any("max_time" in outcome for outcome in outcomes)
 
 
-def count(outcomes: list[Outcome]) -> str:
-    """The number of trials, marked if the time limit ended one."""
-    return f"{len(outcomes)}{CUT_SHORT * cut_short(outcomes)}"
+def summary(outcomes: list[Outcome]) -> dict[str, str]:
+    """The cells of a row of ours: the trials, their means, and those that ended unusually."""
+    row = {"trials": f"{len(outcomes)}{CUT_SHORT * cut_short(outcomes)}"} | cells(means(outcomes))
+    if ends := Counter(o["status"].lower() for o in outcomes if o["status"] not in _USUAL_ENDS):
+        row[ENDS] = ", ".join(f"{n} {status}" for status, n in ends.items())
+    return row
 
 
 def markdown(rows: list[dict[str, str]], headings: Iterable[str], text_columns: int) -> str:

@@ -8,15 +8,15 @@ import numpy as np
 
 from .._files import atomic_write
 from .experiment import (
+    ENDS,
     HEADINGS,
     Experiment,
     Plan,
-    cells,
-    count,
     cut_short,
     finished,
     markdown,
     means,
+    summary,
 )
 from .instances import Clustering, GroupPCA, Symplectic
 from .store import Store
@@ -50,12 +50,10 @@ class Figure(Experiment):
         if not done:
             return ""
         rows = [
-            dict(zip(self.labels, map(str, key), strict=True))
-            | {"trials": count(outcomes)}
-            | cells(means(outcomes))
+            dict(zip(self.labels, map(str, key), strict=True)) | summary(outcomes)
             for key, outcomes in done.items()
         ]
-        table = markdown(rows, [*self.labels, "trials", *HEADINGS.values()], len(self.labels))
+        table = markdown(rows, [*self.labels, "trials", *HEADINGS.values(), ENDS], len(self.labels))
         try:
             from matplotlib.figure import Figure as Canvas
         except ImportError:

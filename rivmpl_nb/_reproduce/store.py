@@ -8,7 +8,7 @@ from .._files import DataFileError, atomic_write
 from .trial import Outcome, Trial
 
 _VERSION = 1
-_NUMBERS = ("objective", "iterations", "time")  # every outcome has these
+_REQUIRED = {"objective": float, "iterations": int, "time": float, "status": str}
 
 
 class Store:
@@ -39,9 +39,9 @@ class Store:
             elif content["library"] != __version__:
                 cause = f"holds results of rivmpl {content['library']}, but this is {__version__}"
             elif all(
-                isinstance(outcome[name], int | float)
+                isinstance(outcome[name], kind)
                 for outcome in content["trials"].values()
-                for name in _NUMBERS
+                for name, kind in _REQUIRED.items()
             ):
                 return content["trials"]
             else:

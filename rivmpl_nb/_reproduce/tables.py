@@ -8,7 +8,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from .experiment import HEADINGS, Experiment, Plan, cells, count, finished, markdown, means
+from .experiment import ENDS, HEADINGS, Experiment, Plan, cells, finished, markdown, summary
 from .instances import Clustering, GroupPCA, Instance, RealCells, Symplectic
 from .store import Store
 from .trial import PAPER_METHODS, Trial
@@ -62,7 +62,7 @@ class Table(Experiment):
                     continue
                 paper = published(self.name)[column].get(method)
                 ours = {"instance": column, "method": method, "source": "ours"}
-                ours |= {"trials": count(outcomes)} | cells(means(outcomes))
+                ours |= summary(outcomes)
                 # Real data has no sampling error to speak of: only the start is drawn.
                 expected = paper["objective"] if paper and self.name != "clustering" else None
                 rows.append(ours | _errors([o["objective"] for o in outcomes], expected))
@@ -72,7 +72,7 @@ class Table(Experiment):
                     )
         objective, *others = HEADINGS.values()
         headings = ["instance", "method", "source", "trials", objective, "error", "z", *others]
-        return markdown(rows, headings, text_columns=3)
+        return markdown(rows, [*headings, ENDS], text_columns=3)
 
 
 def _errors(objectives: list[float], expected: float | None) -> dict[str, str]:

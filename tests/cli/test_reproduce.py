@@ -1,11 +1,12 @@
 import json
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.io import savemat
 
-from rivmpl_nb import __version__, datasets
+from rivmpl_nb import Status, __version__, datasets, solve
 from rivmpl_nb._cli import exits, main
 from rivmpl_nb._reproduce.figures import FIGURES
 from rivmpl_nb._reproduce.instances import RealCells
@@ -74,11 +75,19 @@ def test_other_data_under_the_same_name_is_solved_afresh(clustering, solved, tmp
     assert len(solved) == 4
 
 
-def test_a_solve_that_was_cut_short_is_repeated_only_with_more_time(clustering, solved, capsys):
-    for _ in range(2):
-        main([*clustering, "--max-time", "1e-9"])
+def test_a_solve_that_was_cut_short_is_repeated_only_with_more_time(
+    clustering, solved, monkeypatch, capsys
+):
+    def out_of_time(*args, max_time=None, **kwargs):
+        """A real limit would race with so small a solve."""
+        result = solve(*args, **kwargs)
+        return replace(result, status=Status.MAX_TIME) if max_time else result
+
+    monkeypatch.setattr("rivmpl_nb._reproduce.trial.solve", out_of_time)
+    for limit in ("5", "5", "1"):
+        main([*clustering, "--max-time", limit])
+        assert "1* |" in capsys.readouterr().out
     assert len(solved) == 2
-    assert "1* |" in capsys.readouterr().out
     main([*clustering, "--max-time", "inf"])
     assert len(solved) == 4
     assert "1* |" not in capsys.readouterr().out

@@ -22,11 +22,13 @@ def test_a_full_table_has_ten_trials_of_every_column_and_method(tmp_path):
     assert Trial(Symplectic(2, 700, 10, 1e-4), "radmm", 10) in trials
 
 
-def test_z_is_the_two_sample_statistic(tmp_path):
+def test_a_row_has_the_two_sample_statistic_and_the_unusual_ends(tmp_path):
     table = Table("pca", Plan(False, 4, ["rivmpl-paper"], None, tmp_path))
     store, objectives = Store(tmp_path / "results.json", None), [-13.0, -12.0, -12.5, -14.1]
     for trial, objective in zip(table.trials(), objectives, strict=True):
-        store.add(trial, {"objective": objective, "iterations": 1, "time": 1.0})
+        store.add(
+            trial, {"objective": objective, "iterations": 1, "time": 1.0, "status": "STALLED"}
+        )
     headings, _, ours, paper = (
         [cell.strip() for cell in line.split("|")] for line in table.report(store).splitlines()
     )
@@ -35,6 +37,7 @@ def test_z_is_the_two_sample_statistic(tmp_path):
     assert float(ours[headings.index("z")]) == pytest.approx(expected, abs=0.05)
     assert float(ours[headings.index("error")]) == pytest.approx(stats.sem(objectives), abs=1e-5)
     assert float(paper[headings.index("objective")]) == -11.7912
+    assert ours[headings.index("ended by")] == "4 stalled"
 
 
 @pytest.mark.parametrize("method", PAPER_METHODS)
