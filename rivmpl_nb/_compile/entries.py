@@ -93,11 +93,10 @@ def _load_or_compile(content: str | None, build: Callable[[], Entry], library_on
 
 def _store(key: str, entry: Entry) -> None:
     try:
-        payload = internals.dump_entry(entry)
-        if payload is None:
-            warn_uncached("an operator uses a large global array; store it on `self` instead")
+        if reason := internals.tie_to_process(entry):
+            warn_uncached(reason)
         else:
-            cache.write(key, payload)
+            cache.write(key, internals.dump_entry(entry))
     except OSError as error:
         warn_uncached(f"cannot write to {cache.directory()} ({error.strerror})")
     except Exception as error:

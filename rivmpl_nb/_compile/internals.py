@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from numba import extending, njit, types
 from numba.core import cgutils, serialize
 from numba.core.bytecode import FunctionIdentity
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary, RuntimeLinker
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
@@ -52,15 +53,45 @@ def use_fresh_symbols() -> bool:
 use_fresh_symbols()
 
 
+class _SelfContainedLibrary(JITCodeLibrary):
+    """Calls its own copies of its helpers.
+
+    Otherwise the linker takes whichever copy the process met first. Copies are optimized
+    separately and round differently, so results would depend on what was in the cache.
+    """
+
+    def _finalize_final_module(self) -> None:
+        for function in self.get_defined_functions():
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._finalize_final_module()
+
+
+class _EntryCompiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        library = _SelfContainedLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        library.enable_object_caching()
+        self.state.library = library
+        return super().compile_extra(func)
+
+
 def compile_entry(function: Callable[..., Any], signature: Any, **options: Any) -> Entry:
-    dispatcher = njit(signature, **{**options, "no_cfunc_wrapper": True})(function)
-    return _entry(*dispatcher.overloads.values())
+    options.update(no_cfunc_wrapper=True, pipeline_class=_EntryCompiler)
+    return _entry(*njit(signature, **options)(function).overloads.values())
 
 
-def dump_entry(entry: Entry) -> bytes | None:
-    """The machine code, or None if it holds addresses that are valid in this process only."""
-    if entry.result.library.has_dynamic_globals or entry.result.lifted:
-        return None
+def tie_to_process(entry: Entry) -> str | None:
+    """Why the machine code holds addresses that are valid in this process only, if it does."""
+    library = entry.result.library
+    if library.has_dynamic_globals or entry.result.lifted:
+        return "an operator uses a large global array; store it on `self` instead"
+    variables = library._final_module.global_variables
+    if any(variable.name.startswith(RuntimeLinker.PREFIX) for variable in variables):
+        return "an operator uses helpers that call each other recursively"
+    return None
+
+
+def dump_entry(entry: Entry) -> bytes:
     return serialize.dumps(entry.result._reduce())
 
 

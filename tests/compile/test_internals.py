@@ -16,7 +16,7 @@ from numba.extending import overload
 
 from rivmpl_nb._compile import clock, instantiate, internals
 
-from .tiny import Function, define, evaluate
+from .tiny import Function, define, evaluate, times
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -30,6 +30,29 @@ def test_an_entry_survives_serialization():
     loaded = internals.load_entry(internals.dump_entry(entry), library_only=True)
     assert entry.call(2.0) == loaded.call(2.0) == 4.0
     assert loaded.address > 0
+
+
+def test_an_entry_calls_its_own_copies_of_its_helpers(folder):
+    """Or the process that compiles it would round differently from those that load it."""
+    library = instantiate(times(2).Mine()).layout.dispatch.result.library
+    helpers = [f for f in library.get_defined_functions() if "helper" in f.name]
+    assert {helper.linkage.name for helper in helpers} == {"internal"}
+
+
+def test_mutual_recursion_is_not_cached(folder):
+    """Its calls go through pointers of this process, so another one would crash."""
+    helpers = """
+        def even(t):
+            if t == 0:
+                return 1.0
+            return odd(t - 1)
+        def odd(t):
+            if t == 0:
+                return 0.0
+            return even(t - 1)
+    """
+    with pytest.warns(RuntimeWarning, match="call each other recursively"):
+        assert evaluate(define("2 * even(t + 5) + even(t + 4)", helpers)) == 2
 
 
 def test_symbols_follow_our_numbering():
