@@ -29,8 +29,8 @@ class Driver:
         progress: bool,
     ) -> None:
         self.method, self.run, self.state, self.callback = method, run, run.state[0], callback
-        self.deadline = time.perf_counter() + max_time
         self.bar: Any = _progress_bar() if progress else None
+        self.deadline = time.perf_counter() + max_time
         self.chunks: list[np.ndarray] = []
         self.stopped_by: Status | None = None
         self.error: Exception | None = None  # raised by an operator
@@ -54,7 +54,9 @@ class Driver:
         if self.state["status"] == RUNNING:
             assert self.stopped_by is not None
             return self.stopped_by
-        return Status(self.state["status"])
+        # The method may have met tol with an operator that then failed in the final certificate.
+        status = Status(self.state["status"])
+        return Status.NUMERICAL_FAILURE if status is Status.CONVERGED else status
 
     def history(self) -> np.recarray:
         """The rows so far. The last one gets the final certificate and totals."""
@@ -74,12 +76,14 @@ class Driver:
                 state["row_limit"] = state["rows"] + 1 if stepwise else ROWS_PER_CHUNK
                 before = max(state["nit"], 0)
                 self._call(self.method.advance)
-                if self.callback and state["nit"] > before and self.callback(self._snapshot()):
+                moved = state["nit"] > before
+                if moved and self.callback is not None and self.callback(self._snapshot()):
                     self.stopped_by = self.stopped_by or Status.CALLBACK
         except KeyboardInterrupt:
             self._abort(Status.INTERRUPTED)
 
     def _call(self, function: Callable[[], None]) -> None:
+        self._attend()  # or a deadline that has already passed would race with the worker
         try:
             if JIT_ENABLED:
                 self._wait(self.worker.submit(function))
