@@ -1,13 +1,14 @@
 """What a solve returns."""
 
 import enum
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from .._linalg import Matrix
-from .witness import Witness
+from .witness import OnDemand, Witness
 
 
 class Status(enum.Enum):
@@ -93,7 +94,7 @@ class Result:
     history: np.recarray = field(repr=False)
     gradient_scale: float = field(repr=False)
     term_scales: tuple[float, ...] = field(repr=False)
-    # Witnesses can be as large as n x n, so they take their full form only when asked for.
+    # Witnesses can be as large as n x n, so each takes its full form only when asked for.
     _witnesses: tuple[Witness, ...] = field(repr=False)
 
     @property
@@ -106,14 +107,14 @@ class Result:
         return f"{MESSAGES[self.status]} (stationarity {self.stationarity:.2g})"
 
     @cached_property
-    def z(self) -> tuple[Matrix, ...]:
+    def z(self) -> Sequence[Matrix]:
         """For each term, a point near F(x) that has the regularizer's exact zeros."""
-        return tuple(witness.z() for witness in self._witnesses)
+        return OnDemand([witness.z for witness in self._witnesses])
 
     @cached_property
-    def xi(self) -> tuple[Matrix, ...]:
+    def xi(self) -> Sequence[Matrix]:
         """For each term, a subgradient of the regularizer at z."""
-        return tuple(witness.xi() for witness in self._witnesses)
+        return OnDemand([witness.xi for witness in self._witnesses])
 
 
 class OperatorError(RuntimeError):

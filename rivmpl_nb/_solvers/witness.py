@@ -1,5 +1,8 @@
 """The pair (z, xi) of one term, kept in the form that the solver used and expanded on demand."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 
 from .. import _memory
@@ -77,6 +80,26 @@ class DroppedWitness(Witness):
 
     def multiplier_for(self, mapping: Mapping) -> Matrix | None:
         return None
+
+
+class OnDemand(Sequence[Matrix]):
+    """Reads like a tuple, but asking for one term's matrix does not form another's."""
+
+    def __init__(self, makers: list[Callable[[], Matrix]]) -> None:
+        self._items: list[Any] = list(makers)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return tuple(self[i] for i in range(len(self))[index])
+        if callable(item := self._items[index]):
+            item = self._items[index] = item()
+        return item
+
+    def __repr__(self) -> str:
+        return repr(self[:])
 
 
 def witness_of(z: Matrix, xi: Matrix, stated: Mapping, used: Mapping, x: Matrix) -> Witness:
