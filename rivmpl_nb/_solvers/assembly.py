@@ -1,20 +1,23 @@
 """Turns a problem into the model that a method runs on."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from .. import _memory
 from .._linalg import Matrix
 from .._problem import Problem, cheapest_mapping
-from ..operators._protocol import Mapping
+from .._validate import is_sparse
+from ..operators._protocol import Mapping, Operator
 from .model import Model
 from .result import Result
 from .term import Term
 from .witness import DroppedWitness, Witness, witness_of
 
-# The arrays that the default method holds, which no other method exceeds.
-_ARRAYS_PER_IMAGE, _ARRAYS_PER_POINT = 11, 55
+# The arrays that a solve holds, with any method. tests/test_memory.py checks these counts.
+_ARRAYS_PER_IMAGE, _ARRAYS_PER_POINT, _ARRAYS_PER_PRODUCT = 12, 60, 2
 
 
 def choose_mappings(problem: Problem, cheapest: bool) -> list[Mapping | None]:
@@ -29,10 +32,27 @@ def choose_mappings(problem: Problem, cheapest: bool) -> list[Mapping | None]:
         if term.regularizer.is_zero:
             mappings.append(None)
             continue
+        if cheapest and term.regularizer.is_radial:  # the stand-in may copy the data
+            stored = sum(data.size * (1 + is_sparse(data)) for data in _data_of(term.mapping))
+            _memory.require(8 * stored, "rearranging the data of this problem")
         mappings.append(mapping := cheapest_mapping(term, shape) if cheapest else term.mapping)
         entries += _ARRAYS_PER_IMAGE * math.prod(mapping.output_shape(shape))
+    for data in _data_of([problem.manifold, problem.smooth, mappings]):
+        entries += _ARRAYS_PER_PRODUCT * data.shape[0] * shape[1]
+        entries += data.size + data.shape[0] if is_sparse(data) else 0  # indices, as 64 bits
     _memory.require(8 * entries, "solving this problem")
     return mappings
+
+
+def _data_of(value: Any) -> Iterator[Any]:
+    """The matrices that operators hold."""
+    if isinstance(value, Operator):
+        value = list(vars(value).values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _data_of(item)
+    elif is_sparse(value) or (isinstance(value, np.ndarray) and value.ndim == 2):
+        yield value
 
 
 def assemble(

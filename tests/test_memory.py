@@ -1,0 +1,144 @@
+"""Work that cannot fit is refused before it starts, and work that is admitted fits."""
+
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from scipy import sparse
+
+import rivmpl_nb as rv
+from rivmpl_nb import _memory, graphs, problems
+from rivmpl_nb import operators as op
+
+from .measuring import peak_bytes
+from .solvers.test_methods import METHODS, laplacian, random_start
+
+ESTIMATE = r"needs about [\d.e+]+ GB of memory, but [\d.e+-]+ GB is available"
+HUGE = 10**6  # its square is 8 TB
+
+
+def gaussian(*shape):
+    return np.random.default_rng(0).standard_normal(shape)
+
+
+def scattered(*shape):
+    return sparse.random_array(shape, density=0.1, random_state=0, format="csr")
+
+
+def refusal_peak(function):
+    def attempt():
+        with pytest.raises(MemoryError, match=ESTIMATE):
+            function()
+
+    return peak_bytes(attempt)[1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_solve_is_refused_before_even_its_start_is_made(method):
+    problem = problems.sparse_spectral_clustering(sparse.eye_array(HUGE), 5, 0.1)
+    assert refusal_peak(lambda: rv.solve(problem, method=method)) < HUGE
+
+
+def test_other_quadratic_work_is_refused_too():
+    identity, samples = sparse.eye_array(HUGE), gaussian(HUGE, 1)
+    problem = problems.sparse_spectral_clustering(identity, 1, 0.1)
+    for function in (
+        lambda: graphs.affinity(samples),
+        lambda: problem.objective(samples),
+        lambda: problems.symplectic_decomposition(identity, 2, 0.1),
+        lambda: problems.robust_sparse_pca(identity, 2, 0.1, 0.1),
+    ):
+        assert refusal_peak(function) < 200 * HUGE
+
+
+def test_a_witness_that_cannot_fit_is_refused_and_the_result_stays(monkeypatch):
+    problem = problems.sparse_spectral_clustering(sparse.diags_array(np.arange(3000.0)), 1, 0)
+    result = rv.solve(problem, np.eye(3000, 1))
+    monkeypatch.setattr(_memory, "available", lambda: 10**7)
+    assert refusal_peak(lambda: result.z[0]) < 10**6
+    assert result.success
+
+
+def test_the_copy_of_the_data_in_a_stand_in_is_refused_beforehand(monkeypatch):
+    problem = problems.symplectic_decomposition(gaussian(400, 1000), 1, 0.1)
+    monkeypatch.setattr(_memory, "_NEGLIGIBLE", 0)
+    monkeypatch.setattr(_memory, "available", lambda: 10**6)
+    assert refusal_peak(lambda: rv.solve(problem)) < 10**5
+
+
+def test_the_limit_of_a_container_counts(tmp_path, monkeypatch):
+    limit, usage = tmp_path / "limit", tmp_path / "usage"
+    monkeypatch.setattr(_memory, "_CONTAINER_FILES", [(limit, usage, "anon")])
+    usage.write_text("file 900\nanon 300\n")
+    limit.write_text("1000\n")
+    assert _memory.available() == 700
+    limit.write_text("max\n")
+    assert _memory.available() > 10**6
+
+
+CAPPED = """
+import resource, psutil, rivmpl_nb as rv
+from scipy import sparse
+
+def solve(n):
+    problem = rv.problems.sparse_spectral_clustering(sparse.eye_array(n), 2, 0.1)
+    return rv.solve(problem, max_time=0)
+
+solve(300)  # threads and BLAS take their address space
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 300 * 10**6,) * 2)
+try:
+    solve(3500)
+except MemoryError as error:
+    print(error)
+solve(1500)
+print("a smaller one runs")
+"""
+
+
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_AS"), reason="needs a limit on the address space")
+def test_under_a_memory_cap():
+    command, root = [sys.executable, "-c", CAPPED], Path(__file__).parents[1]
+    child = subprocess.run(command, cwd=root, capture_output=True, text=True)
+    assert child.returncode == 0, child.stderr
+    refusal, after = child.stdout.splitlines()
+    assert refusal.startswith("solving this problem needs about 0.")
+    assert 0.1 < float(refusal.split("but ")[1].split()[0]) <= 0.3
+    assert after == "a smaller one runs"
+
+
+SHAPES = {
+    "clustering": lambda: problems.sparse_spectral_clustering(laplacian(gaussian(400, 5)), 3, 1e-3),
+    "wide": lambda: problems.group_sparse_pca(gaussian(10, 2000), 5, 0.5, 0.5),
+    "tall": lambda: problems.group_sparse_pca(gaussian(20_000, 20), 5, 0.5, 0.5),
+    "tall-sparse": lambda: problems.group_sparse_pca(scattered(20_000, 100), 2, 0.5, 0.5),
+    "robust": lambda: problems.robust_sparse_pca(None, 2, 0.1, 0.5, data=gaussian(50, 2000)),
+    "robust-sparse": lambda: problems.robust_sparse_pca(
+        None, 2, 0.1, 0.5, data=scattered(99, 2000)
+    ),
+    "exact-fit": lambda: problems.symplectic_decomposition(
+        gaussian(2000, 2) @ gaussian(2, 50), 1, 0
+    ),
+    "symplectic": lambda: problems.symplectic_decomposition(gaussian(2000, 30), 3, 0.1),
+    "identities": lambda: rv.Problem(op.Stiefel(2000, 5), terms=[(op.L1(1.0), op.Identity())] * 3),
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", SHAPES)
+def test_the_estimate_covers_the_peak(name, method, monkeypatch):
+    problem, admitted = SHAPES[name](), {}
+    start = random_start(problem)
+    rv.solve(problem, start, method, max_time=0)  # compilation is not to be counted
+
+    def admit(n_bytes, what):
+        admitted.update(estimate=n_bytes, held=tracemalloc.get_traced_memory()[0])
+        tracemalloc.reset_peak()
+
+    monkeypatch.setattr(_memory, "require", admit)
+    peak = peak_bytes(lambda: rv.solve(problem, start, method, max_time=0.02))[1] - admitted["held"]
+    assert peak <= admitted["estimate"]
+    assert method != "rivmpl" or admitted["estimate"] < 3 * peak
