@@ -77,12 +77,13 @@ def dense(name: str, value: Any, vector_as_column: bool = False) -> Matrix:
         raise ValueError(f"{name} has masked entries; fill or remove them")
     if is_sparse(value):
         _memory.require(8 * math.prod(value.shape), f"a dense copy of {name}")
+        value = (matrix(name, value) if value.ndim == 2 else value).toarray()
     try:
-        array = np.asarray(value.toarray() if is_sparse(value) else value)
+        array = np.asarray(value)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its entries have type {array.dtype}")
         array = np.require(array, np.float64, ["C", "A", "W"])
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a matrix of real numbers: {error}") from None
     if vector_as_column and array.ndim == 1:
         array = array[:, None]

@@ -1,6 +1,7 @@
 """`solve`: checks its arguments, assembles a method, drives it and builds the result."""
 
 import math
+import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -64,10 +65,8 @@ def solve(
     recipe = recipe_for(method, options)
     tol = _validate.nonnegative("tol", tol)
     max_iter = recipe.max_iter if max_iter is None else _validate.count("max_iter", max_iter, 0)
-    max_time = (
-        math.inf if max_time in (None, math.inf) else _validate.nonnegative("max_time", max_time)
-    )
-    target = -math.inf if target in (None, -math.inf) else _validate.real("target", target)
+    max_time = _limit("max_time", max_time, _validate.nonnegative, math.inf)
+    target = _limit("target", target, _validate.real, -math.inf)
     rng = _validate.generator(random_state)
     ftol = recipe.published_ftol(problem._published) if recipe.published_ftol else -1.0
 
@@ -86,6 +85,11 @@ def solve(
         error.result = result
         raise error from driver.error
     return result
+
+
+def _limit(name: str, value: Any, check: Callable[[str, Any], float], unlimited: float) -> float:
+    is_off = value is None or (isinstance(value, numbers.Real) and value == unlimited)
+    return unlimited if is_off else check(name, value)
 
 
 def _result(
