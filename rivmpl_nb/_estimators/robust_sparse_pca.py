@@ -1,7 +1,10 @@
+import dataclasses
+
 import numpy as np
 
 from .. import _validate, problems
-from .._linalg import Matrix
+from .. import operators as op
+from .._linalg import EPS, Matrix
 from .._problem import Problem
 from .._solvers.result import Result
 from .base import with_exact_zeros
@@ -14,8 +17,9 @@ class RobustSparsePCA(SparsePCA):
     """Orthonormal components, each with its own zeros, that allow for error in the covariance.
 
     It solves `problems.robust_sparse_pca`. "Robust" is in the distributional sense: the model
-    guards against a shift of the distribution, not against gross outliers. Sparse input is
-    accepted, but the model needs a dense factor of its covariance.
+    guards against a shift of the distribution, not against gross outliers. Sparse input stays
+    sparse if `rho` is 0, or if its mostly zero features have mean zero. Otherwise the robust term
+    needs a dense factor of the covariance.
 
     Args:
         n_components: the number of components.
@@ -61,12 +65,21 @@ class RobustSparsePCA(SparsePCA):
             self.rho_ = 2.0 * float(np.sqrt(covariance.trace() / covariance.n_samples))
         else:
             self.rho_ = _validate.nonnegative("rho", self.rho)
-        return covariance.dense()
+        if np.vdot(covariance.center, covariance.center) <= EPS * covariance.trace():
+            return dataclasses.replace(covariance, center=np.zeros_like(covariance.center))
+        return covariance.dense() if self.rho_ else covariance
 
     def _penalty(self, x: Matrix) -> float:
         return float(np.abs(x).sum())
 
     def _problem(self, covariance: Covariance, lam: float) -> Problem:
+        if covariance.center.any():  # then rho is 0, and the model needs no factor
+            total = op.FactoredQuadratic(covariance.center, weight=0.0, offset=covariance.trace())
+            return Problem(
+                op.Stiefel(covariance.n_features, self.n_components),
+                smooth=op.WeightedSum([total, covariance.negated_variance()]),
+                terms=[(op.L1(lam), op.Identity())],
+            )
         return problems.robust_sparse_pca(
             data=covariance.factor, rank=self.n_components, lam=lam, rho=self.rho_
         )
