@@ -44,6 +44,11 @@ def symplectic(n: int, kind: int, lam: float) -> Builder:
     return partial(rv.problems.symplectic_decomposition, snapshots, RANK, lam)
 
 
+def load_kernels(draw: Callable[[int], Builder]) -> None:
+    """Compile, or load from the cache, all that a solve of this family needs."""
+    rv.solve(draw(100)(), max_iter=1)
+
+
 def _dense_data(features: int) -> tuple[Any, float]:
     """The paper's data, and a weight that makes a difference on it."""
     return rv.datasets.unit_columns(SAMPLES, features, random_state=1), (features / 1000) ** 0.5

@@ -28,16 +28,12 @@ FAMILIES: dict[str, tuple[Callable[[int], cases.Builder], tuple[int, ...]]] = {
     "symplectic-l1": (partial(cases.symplectic, kind=2, lam=1e-4), HALF_DIMENSIONS),
     "clustering": (cases.clustering, (500, 1500, 5000)),
 }
-CASES = {f"{name}-{n:_}": (name, n) for name, (_, sizes) in FAMILIES.items() for n in sizes}
+CASES = {f"{name}-{n:_}": (draw, n) for name, (draw, sizes) in FAMILIES.items() for n in sizes}
 
 
-def load_kernels(family: str) -> None:
-    rv.solve(FAMILIES[family][0](200)(), max_iter=2)
-
-
-def measure(family: str, size: int, max_time: float) -> list[Any]:
-    load_kernels(family)
-    build = FAMILIES[family][0](size)
+def measure(draw: Callable[[int], cases.Builder], size: int, max_time: float) -> list[Any]:
+    cases.load_kernels(draw)
+    build = draw(size)
     result, seconds = timed(lambda: rv.solve(build(), max_time=max_time, random_state=1))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak *= 1 if sys.platform == "darwin" else 1024
@@ -61,8 +57,8 @@ def main() -> None:
     parser.add_argument("--max-time", type=float, default=600, help="seconds for each solve")
     args = parser.parse_args()
     names = selected(parser, list(CASES), args.words)
-    for family in dict.fromkeys(CASES[name][0] for name in names):
-        in_new_process(load_kernels, family)  # so that the compiler's memory is in no peak
+    for draw in dict.fromkeys(CASES[name][0] for name in names):
+        in_new_process(cases.load_kernels, draw)  # so that the compiler's memory is in no peak
     print_header(
         *("Case", "Status", "Stationarity", "Seconds", "Iterations", "CG steps per iteration"),
         *("ms per iteration", "µs per iteration / size", "Peak MB"),
