@@ -3,6 +3,7 @@
 The first one starts with an empty compile cache. Your own cache is left alone.
 """
 
+import sys
 import tempfile
 from statistics import median
 
@@ -14,6 +15,8 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--repeats", type=int, default=7, help="of the later processes")
     repeats = parser.parse_args().repeats
+    if sys.dont_write_bytecode:
+        print("PYTHONDONTWRITEBYTECODE is set, which can slow every import", file=sys.stderr)
     with tempfile.TemporaryDirectory() as cache:
 
         def seconds(code: str) -> float:
