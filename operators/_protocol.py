@@ -83,6 +83,7 @@ class Mapping(Operator):
     """A differentiable map F from matrices to matrices."""
 
     is_identity = False
+    has_preconditioner = False
 
     def output_shape(self, shape: Shape) -> Shape:
         return shape
@@ -111,8 +112,11 @@ class Mapping(Operator):
         """The adjoint product F'(x)^* w."""
         raise NotImplementedError
 
+    def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        """With `has_preconditioner`: a positive definite guess at (F'^* F')^-1, applied to u."""
+
     _required = ("apply", "jvp", "vjp")
-    _interface = Interface("Mapping", [apply, linearize, jvp, vjp])
+    _interface = Interface("Mapping", [apply, linearize, jvp, vjp, precondition])
 
 
 class PackedMapping(Mapping):
@@ -147,6 +151,13 @@ class Regularizer(Operator):
         """Whether theta vanishes everywhere, so that the solver can drop its term."""
         return False
 
+    def majorant(self) -> "Regularizer | None":
+        """For a weakly convex theta, a convex function that `touch_at` can lay on top of it."""
+        return None
+
+    def touch_at(self, z: Matrix) -> None:
+        """Of a majorant: lie above theta and touch it at z, up to a constant."""
+
     def value(self, z: Matrix) -> float:
         raise NotImplementedError
 
@@ -166,11 +177,15 @@ class Regularizer(Operator):
         return 0.0
 
     _required = ("value", "prox")
-    _interface = Interface("Regularizer", [value, prox, linearize, prox_jacobian, smooth_gradient])
+    _interface = Interface(
+        "Regularizer", [value, prox, linearize, prox_jacobian, smooth_gradient, touch_at]
+    )
 
 
 class Smooth(Operator):
     """A function f with a Lipschitz gradient near the manifold."""
+
+    is_zero = False
 
     def value(self, x: Matrix) -> float:
         raise NotImplementedError

@@ -21,6 +21,16 @@ def inverse_times(x: Matrix, u: Matrix, scratch: Matrix, out: Matrix) -> None:
     j_times(-1.0, scratch, out)
 
 
+@kernel
+def conjugate(x: Matrix, out: Matrix) -> None:
+    """out = J^T x J, the transpose of x^+. The map is self-adjoint."""
+    half, modes = x.shape[0] // 2, x.shape[1] // 2
+    for i in range(half):
+        for j in range(modes):
+            out[i, j], out[i, modes + j] = x[half + i, modes + j], -x[half + i, j]
+            out[half + i, j], out[half + i, modes + j] = -x[i, modes + j], x[i, j]
+
+
 def require_even(name: str, size: int) -> int:
     if size % 2:
         raise ValueError(f"{name} must be even (positions, then momenta), but {size} is odd")

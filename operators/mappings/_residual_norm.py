@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from rivmpl_nb._compile import kernel
 from rivmpl_nb._linalg import Matrix, axpy, combine, copy, dot, gemm, gemm_tn, scale
 from rivmpl_nb._validate import is_sparse
 
 from .._matrices import data_matrix
 from .._protocol import NormMapping, Shape
+from .._symplectic import conjugate
+from ._mode_scaling import ModeScaling
 
 _LEAST_RESIDUAL = 0.03  # of |A|: the cancellation then costs at most three digits
 _OVERSAMPLING = 10
@@ -54,17 +55,9 @@ def gram_factor(gram: Matrix) -> Matrix:
     return factor
 
 
-@kernel
-def _conjugate(x: Matrix, out: Matrix) -> None:
-    """out = J^T x J, a self-adjoint map"""
-    half, modes = x.shape[0] // 2, x.shape[1] // 2
-    for i in range(half):
-        for j in range(modes):
-            out[i, j], out[i, modes + j] = x[half + i, modes + j], -x[half + i, j]
-            out[half + i, j], out[half + i, modes + j] = -x[i, modes + j], x[i, j]
-
-
 class ResidualNorm(NormMapping):
+    has_preconditioner = True
+
     def __init__(self, transposed_data: Any, energy: float, symplectic: bool) -> None:
         self.transposed_data, self.symplectic = transposed_data, symplectic
         self.largest_summand = energy
@@ -74,11 +67,12 @@ class ResidualNorm(NormMapping):
         self.p, self.q = np.empty((2, self.transposed_data.shape[0], shape[1]))
         self.x_gram, self.q_gram = np.empty((2, shape[1], shape[1]))
         self.gradient, self.first, self.second = np.empty((3, *shape))
+        self.scaling = ModeScaling(shape, self.symplectic)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         self.data.multiply(x, 1.0, self.p)
         if self.symplectic:
-            _conjugate(x, self.first)
+            conjugate(x, self.first)
             self.data.multiply(self.first, 1.0, self.q)
         else:
             copy(self.p, self.q)
@@ -89,11 +83,13 @@ class ResidualNorm(NormMapping):
 
     def linearize(self, x: Matrix, out: Matrix) -> None:
         self.apply(x, out)
+        copy(self.q_gram, self.scaling.gram)
+        self.scaling.residual = out[0, 0]
         factor, gradient = 1.0 / out[0, 0], self.gradient
         gemm(1.0, self.q, self.x_gram, -1.0, self.p)  # A times this is the gradient in K
         if self.symplectic:
             self.data.multiply_transposed(self.p, factor, self.first)
-            _conjugate(self.first, self.second)
+            conjugate(self.first, self.second)
             self.data.multiply_transposed(self.q, -factor, gradient)
             axpy(1.0, self.second, gradient)
         else:
@@ -106,3 +102,6 @@ class ResidualNorm(NormMapping):
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         scale(w[0, 0], self.gradient, out)
+
+    def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        self.scaling.apply(x, u, out)

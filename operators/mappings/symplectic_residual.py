@@ -3,15 +3,18 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_nt, gemm_tn
+from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_nt, gemm_tn, norm
 
 from .._protocol import Mapping, NormMapping, Shape, require_rows
 from .._symplectic import inverse_times, j_times, require_even
+from ._mode_scaling import ModeScaling
 from ._residual_norm import residual_norm
 
 
 class SymplecticResidual(Mapping):
     """F(X) = X X^+ A - A, for `snapshots` A and the symplectic inverse X^+ = J^T X^T J."""
+
+    has_preconditioner = True
 
     def __init__(self, snapshots: Any) -> None:
         self.snapshots = _validate.dense("snapshots", snapshots)
@@ -29,6 +32,7 @@ class SymplecticResidual(Mapping):
 
     def allocate(self, shape: Shape) -> None:
         self.coordinates, self.first, self.second = np.empty((3, shape[1], self.snapshots.shape[1]))
+        self.scaling = ModeScaling(shape, symplectic=True)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         inverse_times(x, self.snapshots, self.second, self.first)
@@ -38,6 +42,7 @@ class SymplecticResidual(Mapping):
     def linearize(self, x: Matrix, out: Matrix) -> None:
         self.apply(x, out)
         copy(self.first, self.coordinates)
+        self.scaling.residual = norm(out)
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         inverse_times(v, self.snapshots, self.second, self.first)
@@ -52,3 +57,7 @@ class SymplecticResidual(Mapping):
         j_times(1.0, self.second, self.first)
         gemm_nt(1.0, self.snapshots[half:], self.first, 1.0, out[:half])
         gemm_nt(-1.0, self.snapshots[:half], self.first, 1.0, out[half:])
+
+    def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        gemm_nt(1.0, self.coordinates, self.coordinates, 0.0, self.scaling.gram)
+        self.scaling.apply(x, u, out)

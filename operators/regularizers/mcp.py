@@ -1,6 +1,8 @@
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix
 
+from .._protocol import Regularizer
+from ._falling_slope import FallingSlopeMajorant
 from ._scalar import shrink
 from ._weighted import Weighted
 
@@ -15,6 +17,9 @@ class MCP(Weighted):
         super().__init__(weight)
         self.gamma = _validate.positive("gamma", gamma)
         self.weak_convexity = 1.0 / self.gamma
+
+    def majorant(self) -> Regularizer:
+        return FallingSlopeMajorant(self.weight, 0.0, self.gamma * self.weight)
 
     def value(self, z: Matrix) -> float:
         entries, plateau, total = z.ravel(), self.gamma * self.weight, 0.0

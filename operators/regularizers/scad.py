@@ -1,6 +1,8 @@
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix
 
+from .._protocol import Regularizer
+from ._falling_slope import FallingSlopeMajorant
 from ._scalar import shrink
 from ._weighted import Weighted
 
@@ -18,6 +20,9 @@ class SCAD(Weighted):
         if self.gamma <= 1.0:
             raise ValueError(f"gamma must exceed 1, got {gamma}")
         self.weak_convexity = 1.0 / (self.gamma - 1.0)
+
+    def majorant(self) -> Regularizer:
+        return FallingSlopeMajorant(self.weight, self.weight, self.gamma * self.weight)
 
     def value(self, z: Matrix) -> float:
         entries, weight, plateau = z.ravel(), self.weight, self.gamma * self.weight

@@ -6,6 +6,8 @@ from .._protocol import Smooth
 class Zero(Smooth):
     """f(X) = 0, which is what `Problem` uses when it is given no smooth term."""
 
+    is_zero = True
+
     def value(self, x: Matrix) -> float:
         return 0.0
 

@@ -84,6 +84,14 @@ def combine(p: float, a: Matrix, q: float, b: Matrix, out: Matrix) -> None:
 
 
 @kernel
+def difference(factor: float, a: Matrix, b: Matrix, out: Matrix) -> None:
+    """out = factor * (a - b). Unlike `combine`, it is exactly zero where the two agree."""
+    left, right, target = a.ravel(), b.ravel(), out.ravel()
+    for i in range(target.size):
+        target[i] = factor * (left[i] - right[i])
+
+
+@kernel
 def segment(column: Matrix, start: int, rows: int, columns: int) -> Matrix:
     """A rows x columns view of part of a column vector."""
     return column[start : start + rows * columns].reshape((rows, columns))

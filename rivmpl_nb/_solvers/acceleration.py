@@ -9,51 +9,37 @@ import math
 import numpy as np
 
 from .._compile import Compiled
-from .._linalg import Matrix, axpy, combine, dot, norm, scale
-from .model import Model
+from .._linalg import Matrix, axpy, combine, copy, dot, norm, scale
 from .quasi_newton import QuasiNewton
+from .subproblem import Subproblem
 
 MEMORY = 10
 RESUMED_STREAK = 3  # momentum resumes at one half
 
 
 class Accelerator(Compiled):
-    def __init__(self, model: Model, enabled: bool) -> None:
-        self.model, self.enabled = model, enabled
-        shape = model.point.shape
-        self.quasi_newton = QuasiNewton(shape, MEMORY if enabled else 0)
-        self.point, self.direction, self.tangent = np.empty((3, *shape))
+    def __init__(self, subproblem: Subproblem, enabled: bool) -> None:
+        self.subproblem, self.model, self.enabled = subproblem, subproblem.model, enabled
+        self.quasi_newton = QuasiNewton(self.model, MEMORY if enabled else 0)
+        self.point, self.direction, self.tangent = np.empty((3, *self.model.point.shape))
         self.ahead = False  # the next step starts at `point`
         self.uses_momentum = True
         self.streak = 0  # steps since the last failure
         self.trust = 1.0  # the share of the L-BFGS direction, beside the plain step
 
-    def observe(self) -> None:
-        if self.enabled:
-            self.quasi_newton.observe(self.model.point, self.model.residual)
-
-    def retreat(self) -> None:
-        """The step from `point` did not lower the objective enough."""
-        self.ahead, self.streak = False, 0
-        if self.uses_momentum:
-            self.uses_momentum, self.trust = False, 1.0
-        elif self.trust > 0.3:
-            self.trust *= 0.25
-        else:
-            self.uses_momentum, self.streak = True, RESUMED_STREAK
-
-    def extrapolate(self, old: Matrix, step: Matrix, new: Matrix) -> None:
-        """Set `point`, after `step` from the model's point has led from `old` to `new`."""
-        model, direction = self.model, self.direction
-        if not self.enabled:
+    def extrapolate(self, old: Matrix, new: Matrix, wanted: bool) -> None:
+        """Set `point`, after the subproblem's step has moved the iterate from `old` to `new`."""
+        model, step, direction = self.model, self.subproblem.step, self.direction
+        self.ahead = False
+        if not (self.enabled and wanted):
             return
+        self.quasi_newton.observe()
         self.streak += 1
         if self.streak > 1:
             self.trust = min(1.0, 2.0 * self.trust)
         combine(1.0, new, -1.0, old, direction)
-        settled = self.streak > RESUMED_STREAK + 2
-        if self.uses_momentum and settled and dot(direction, model.residual) > 0.0:  # uphill
-            self.retreat()
+        if self.uses_momentum and self.momentum_is_spent(direction):
+            self.hand_over()
         if self.uses_momentum or self.quasi_newton.count == 0:
             scale(self.streak / (self.streak + 3.0), direction, direction)
             axpy(1.0, step, direction)
@@ -66,3 +52,39 @@ class Accelerator(Compiled):
             scale(0.5 * model.length / size, self.tangent, self.tangent)
         model.manifold.retract(model.point, self.tangent, self.point)
         self.ahead = math.isfinite(norm(self.point))
+
+    def momentum_is_spent(self, move: Matrix) -> bool:
+        model = self.model
+        if self.streak <= RESUMED_STREAK + 2:
+            return False
+        # Below the rounding of the objective, momentum can crawl for ever and never fail.
+        unseen = self.streak > 20 and self.subproblem.decrease < model.rounding()
+        return dot(move, model.residual) > 0.0 or unseen or model.can_precondition()
+
+    def recovers(self, current: float, value: float) -> bool:
+        """Whether a step from `point` undid most of its excess over the current objective.
+
+        A long move leaves a curved valley of theta(F), and steps then fall back into it quickly.
+        """
+        return self.ahead and 0.0 < value - current < 0.3 * (self.model.fun - current)
+
+    def go_on_from(self, point: Matrix) -> None:
+        copy(point, self.point)
+
+    def retreat(self) -> None:
+        """The step from `point` did not lower the objective enough."""
+        sub = self.subproblem
+        # A step that mostly falls into a kink says nothing about the curvature along it.
+        if sub.decrease < 3.0 * sub.alpha * dot(sub.step, sub.step):
+            self.quasi_newton.observe()
+        self.ahead = False
+        self.hand_over()
+
+    def hand_over(self) -> None:
+        self.streak = 0
+        if self.uses_momentum:
+            self.uses_momentum, self.trust = False, 1.0
+        elif self.trust > 0.3:
+            self.trust *= 0.25
+        else:
+            self.uses_momentum, self.streak = True, RESUMED_STREAK

@@ -3,12 +3,12 @@
 import numpy as np
 
 from .._compile import Compiled
-from .._linalg import Matrix, combine, dot, segment
+from .._linalg import Matrix, combine, dot, fill, segment
 from .term import Term
 
 
 class Block(Compiled):
-    def __init__(self, term: Term) -> None:
+    def __init__(self, term: Term, unknowns: int) -> None:
         self.term = term
         self.start = 0  # of its segment in dual vectors
         # The paper's reformulation of a weakly convex term adds rho/2 |F'v|^2 to the model and
@@ -16,6 +16,9 @@ class Block(Compiled):
         self.beta = 1.0
         self.unit = 1.0  # the size of this block of F' P F'^* / alpha
         self.shifted = np.empty_like(term.image)  # F + zeta / beta
+        # With more kinks than x has entries, the dual is flat in most directions.
+        self.is_crowded = term.is_separable and term.image.size > unknowns
+        self.has_secants = False  # `term.scratch` holds the diagonal W / beta + ridge
 
     def part(self, vector: Matrix) -> Matrix:
         return segment(vector, self.start, self.term.rows, self.term.columns)
@@ -27,7 +30,7 @@ class Block(Compiled):
         image, shifted, z = term.image.ravel(), self.shifted.ravel(), term.z.ravel()
         for i in range(image.size):
             shifted[i] = image[i] + step * (start[i] + t * along[i])
-        term.regularizer.prox(self.shifted, step, term.z)
+        term.surrogate.prox(self.shifted, step, term.z)
         # The three terms of the paper's formula cancel badly; this form has only small ones.
         linear = square = slope = 0.0
         for i in range(image.size):
@@ -35,14 +38,14 @@ class Block(Compiled):
             linear += start[i] * move
             slope += along[i] * move
             square += move * move
-        change = term.regularizer.value(term.z) - term.penalty
+        change = term.surrogate.value(term.z) - term.surrogate_penalty
         return linear + t * slope - 0.5 * self.beta * square - change, slope
 
     def model_change(self, change: Matrix) -> float:
         """theta(F + change) - theta(F) + beta/2 |change|^2"""
         term, proximal = self.term, 0.5 * self.beta * dot(change, change)
         combine(1.0, term.image, 1.0, change, term.scratch)
-        return term.regularizer.value(term.scratch) - term.penalty + proximal
+        return term.surrogate.value(term.scratch) - term.surrogate_penalty + proximal
 
     def complete_gradient(self, change: Matrix) -> None:
         """Turn F'v into the dual gradient z - F - F'v."""
@@ -50,11 +53,42 @@ class Block(Compiled):
         for i in range(out.size):
             out[i] = z[i] - image[i] - out[i]
 
+    def linearize(self) -> None:
+        self.term.surrogate.linearize(self.shifted, 1.0 / self.beta)
+        self.has_secants = False
+
+    def use_secants(self, gradient: Matrix, ridge: float, first: Matrix, second: Matrix) -> None:
+        """Where W is 0 but an entry is heading for a kink, take the prox's mean slope on the way.
+
+        Otherwise the entries that overshoot their kinks cut the step short for all the others. An
+        entry heads for the root of its own Newton equation, which is a prox too.
+        """
+        term, stiffness = self.term, ridge * self.beta
+        fill(1.0, first)
+        term.surrogate.prox_jacobian(self.shifted, 1.0 / self.beta, first, term.scratch)
+        g, z, shifted = gradient.ravel(), term.z.ravel(), self.shifted.ravel()
+        argument, root, diagonal = first.ravel(), second.ravel(), term.scratch.ravel()
+        share, step = 1.0 / (1.0 + stiffness), 1.0 / self.beta
+        for i in range(z.size):
+            argument[i] = share * (z[i] - g[i] + stiffness * shifted[i])
+        term.surrogate.prox(first, share * ridge, second)
+        for i in range(z.size):
+            move = root[i] - z[i]
+            secant = stiffness * move / (-g[i] - move)
+            secant = secant if 0.0 <= secant < 1.0 else 1.0
+            slope = diagonal[i] if (diagonal[i] > 0.0) | (move == 0.0) else secant
+            diagonal[i] = step * slope + ridge
+        self.has_secants = True
+
     def add_hessian(self, d: Matrix, ridge: float, out: Matrix) -> None:
         """out += (W / beta + ridge) d, where W is the Jacobian of the prox"""
         term, step = self.term, 1.0 / self.beta
-        term.regularizer.prox_jacobian(self.shifted, step, d, term.scratch)
         through, direction, total = term.scratch.ravel(), d.ravel(), out.ravel()
+        if self.has_secants:
+            for i in range(total.size):
+                total[i] += through[i] * direction[i]
+            return
+        term.surrogate.prox_jacobian(self.shifted, step, d, term.scratch)
         for i in range(total.size):
             total[i] += step * through[i] + ridge * direction[i]
 
@@ -64,6 +98,11 @@ class Block(Compiled):
         That is exact where W is a projection, as for every polyhedral regularizer, and positive
         definite for all others, so no regularizer needs a preconditioner of its own.
         """
-        step, largest = 1.0 / self.beta, 1.0 / (self.beta - self.term.weak_convexity)
-        self.term.regularizer.prox_jacobian(self.shifted, step, r, out)
+        if self.has_secants:
+            diagonal, given, result = self.term.scratch.ravel(), r.ravel(), out.ravel()
+            for i in range(result.size):
+                result[i] = given[i] / (diagonal[i] + shift)
+            return
+        step, largest = 1.0 / self.beta, 1.0 / (self.beta - self.term.rho)
+        self.term.surrogate.prox_jacobian(self.shifted, step, r, out)
         combine(1.0 / shift, r, -step / (shift * (shift + largest)), out, out)

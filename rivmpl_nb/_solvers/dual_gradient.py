@@ -39,7 +39,7 @@ class DualFastGradient(InnerSolver):
                 combine(share, sub.v, 1.0 - share, self.mean, self.mean)
                 copy(self.mean, sub.v)
                 sub.assess()
-            accurate = steps > 0 and sub.gap <= sub.allowed_gap(mu)
+            accurate = steps > 0 and sub.is_accurate(mu)
             if accurate or exact or steps == MAX_STEPS or run.aborted():
                 return
             self.descend(direction, slope)

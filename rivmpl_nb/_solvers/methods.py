@@ -19,6 +19,10 @@ from .rules import AdaptiveRules, FixedRules, PublishedRules
 from .run import Method, Run
 from .subproblem import Subproblem
 
+# A term is folded while F is further than this from a kink, relative to its scale. Nearer to it,
+# its curvature would hold back the other terms. A lone term stays folded until it meets tol.
+FOLD_DISTANCE = 1e-2
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -39,18 +43,20 @@ def _inner_solver(sub: Subproblem, run: Run, options: Options, published: bool) 
     return DualFastGradient(sub, run, averaged=options.inner_solver == "dfg-averaged")
 
 
-def _structured_subproblem(problem: Problem, model: Model) -> Subproblem:
+def _structured_subproblem(problem: Problem, model: Model, tol: float) -> Subproblem:
     """Uses what the terms declare: one identity term is direct, and the others may be folded."""
     direct = next((term for term in model.terms if term.is_identity), None)
     for term in model.terms:
-        term.may_fold = term is not direct
+        if term is not direct:
+            term.fold_distance = min(tol, FOLD_DISTANCE) if model.is_one_term else FOLD_DISTANCE
+        term.use_majorant()
     return Subproblem(model, problem.manifold.normal_shape(), direct)
 
 
 def _rivmpl(problem: Problem, model: Model, run: Run, options: Options) -> Method:
-    sub = _structured_subproblem(problem, model)
+    sub = _structured_subproblem(problem, model, run.tol)
     rules = AdaptiveRules(sub, options.mu_max or 0.5, options.gamma or 1e-5)
-    accelerator = Accelerator(model, options.accelerate is not False)
+    accelerator = Accelerator(sub, options.accelerate is not False)
     return RiVMPL(run, sub, _inner_solver(sub, run, options, False), rules, accelerator)
 
 
@@ -60,12 +66,12 @@ def _rivmpl_paper(problem: Problem, model: Model, run: Run, options: Options) ->
     rules = PublishedRules(
         sub, options.mu_max or 500.0, options.gamma or 1e-5, max(weights, default=0.0)
     )
-    accelerator = Accelerator(model, bool(options.accelerate))
+    accelerator = Accelerator(sub, bool(options.accelerate))
     return RiVMPL(run, sub, _inner_solver(sub, run, options, True), rules, accelerator)
 
 
 def _manpl(problem: Problem, model: Model, run: Run, options: Options) -> Method:
-    sub = _structured_subproblem(problem, model)
+    sub = _structured_subproblem(problem, model, run.tol)
     rules = FixedRules(sub, options.step_size)
     return ManPL(run, sub, _inner_solver(sub, run, options, False), rules)
 

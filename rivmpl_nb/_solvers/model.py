@@ -9,9 +9,6 @@ from .._linalg import EPS, Matrix, axpy, combine, copy, distance, dot, fill, nor
 from ..operators._protocol import Manifold, Smooth
 from .term import Term
 
-# A term is folded while F is further than this from a kink, relative to its scale. Nearer to it,
-# the term's curvature would dominate alpha, and the prox handles it better.
-FOLD_DISTANCE = 1e-2
 # The share of a term's largest possible force that counts in the scale of the certificate. It
 # matters where every force vanishes at the solution, as in an exact fit.
 FORCE_SHARE = 1e-2
@@ -22,6 +19,7 @@ class Model(Compiled):
         shape = manifold.shape
         self.manifold, self.smooth = manifold.prepared(shape), smooth.prepared(shape)
         self.terms = terms or Empty(Term())
+        self.is_one_term = len(terms) == 1 and smooth.is_zero
 
         # At the point of the last call of `linearize`:
         self.point, self.fun = np.empty(shape), math.nan
@@ -31,6 +29,7 @@ class Model(Compiled):
 
         # Scales, from `measure`. Every parameter of the default method is a ratio to these.
         self.length = 0.0  # of x
+        self.least_length = 0.0  # from the start, for a solution that is zero
         self.curvature = 0.0  # of f, in a typical direction
         self.force = 0.0  # the largest typical gradient of a term
         self.gradient_scale = 0.0  # from `certify`
@@ -63,13 +62,24 @@ class Model(Compiled):
     def fold(self) -> None:
         """Move the terms that are smooth around the point into `gradient`."""
         for term in self.terms:
-            if term.may_fold:
+            if term.fold_distance < math.inf:
                 room = term.regularizer.smooth_gradient(term.image, term.scratch)
-                term.folded = room > FOLD_DISTANCE * term.scale
+                term.folded = room > term.fold_distance * term.scale
+                term.near_kink = room > 0.0 and not term.folded
                 if term.folded:  # otherwise xi stays, as the next subproblem's warm start
                     copy(term.scratch, term.xi)
                     term.mapping.vjp(self.point, term.xi, self.scratch)
                     axpy(1.0, self.scratch, self.gradient)
+
+    def can_precondition(self) -> bool:
+        return self.is_one_term and self.terms[0].folded and self.terms[0].has_preconditioner
+
+    def precondition(self, u: Matrix, out: Matrix) -> None:
+        """A multiple of the inverse Hessian, roughly, applied to u."""
+        if self.can_precondition():
+            self.terms[0].mapping.precondition(self.point, u, out)
+        else:
+            copy(u, out)
 
     def rounding(self) -> float:
         """A bound on the rounding error of the objective. Smaller differences mean nothing."""
@@ -81,7 +91,8 @@ class Model(Compiled):
     def measure(self) -> None:
         """Estimate the scales by following one random tangent direction."""
         point, direction, scratch = self.point, self.direction, self.scratch
-        self.length = max(norm(point), 1e-3 * self.length)
+        self.least_length = self.least_length or 1e-6 * norm(point)
+        self.length = max(norm(point), self.least_length)
         length = self.length if self.length > 0.0 else 1.0
         self.manifold.project(point, self.probe, direction)
         size = norm(direction)
@@ -94,12 +105,17 @@ class Model(Compiled):
         self.force = 0.0
         for term in self.terms:
             change, size = term.z, norm(term.image)
+            term.mapping.jvp(point, self.probe, change)
+            ambient_gain = dot(change, change) / dot(self.probe, self.probe)
             term.mapping.jvp(point, direction, change)
             term.mapping.vjp(point, change, scratch)
             self.manifold.project(point, scratch, self.other)
             term.gain = dot(self.other, self.other) / dot(change, change)
-            if not term.gain * length**2 > (1e-8 * size) ** 2:  # F is constant along the manifold
-                term.gain = (size / length) ** 2 if size > 0.0 else 1.0
+            usual_gain = max(ambient_gain, (size / length) ** 2)
+            if not term.gain > 1e-16 * usual_gain:  # F is constant along the manifold
+                term.gain = usual_gain if usual_gain > 0.0 else 1.0
+                term.mapping.jvp(point, self.probe, change)
+                scale(1.0 / norm(self.probe), change, change)
             term.scale = max(size, math.sqrt(term.gain) * self.length)
             term.variation = 0.0
             for step in (length, -length):
@@ -134,16 +150,25 @@ class Model(Compiled):
     def guess_multipliers(self) -> None:
         """Give each term that has no xi from an earlier solve a subgradient close to F."""
         for term in self.terms:
-            if dot(term.xi, term.xi) == 0.0 and term.variation > 0.0 and term.scale > 0.0:
-                beta = 1e8 * term.variation / term.scale**2
-                term.set_witness(term.xi, beta + 2.0 * term.weak_convexity)
+            if dot(term.xi, term.xi) == 0.0 and term.largest_beta() > 0.0:
+                term.set_witness(term.xi, term.largest_beta() + 2.0 * term.weak_convexity)
+
+    def certify_exact_fit(self) -> float:
+        """The stationarity with z at the minimum of a lone term, where xi all but vanishes."""
+        term = self.terms[0]
+        fill(0.0, term.xi)
+        term.set_witness(term.xi, 1e-12 * term.largest_beta() + 2.0 * term.weak_convexity)
+        return self.certify()
 
     def certify(self) -> float:
         """The relative stationarity of Definition 2.1 at the point, with the terms' z and xi."""
         total, mismatch = self.other, 0.0
+        least_scale = max(self.curvature * self.length, FORCE_SHARE * self.force)
         copy(self.gradient, total)
         for term in self.terms:
-            if not term.folded:
+            if term.folded:
+                least_scale = max(least_scale, term.variation / (self.length or 1.0))
+            else:
                 if term.is_identity:
                     axpy(1.0, term.xi, total)
                 else:
@@ -152,7 +177,7 @@ class Model(Compiled):
                 mismatch = _larger(mismatch, _ratio(distance(term.image, term.z), term.scale))
         self.gradient_scale = max(
             max(norm(self.smooth_gradient), distance(total, self.smooth_gradient)),
-            max(self.curvature * self.length, FORCE_SHARE * self.force),
+            least_scale,
         )
         self.manifold.project(self.point, total, self.residual)
         return _larger(mismatch, _ratio(norm(self.residual), self.gradient_scale))

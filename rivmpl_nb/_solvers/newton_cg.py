@@ -10,6 +10,7 @@ from .run import Run
 from .subproblem import Subproblem
 
 ARMIJO = 1e-4
+MAX_CG = 100
 
 
 class NewtonCG(InnerSolver):
@@ -17,8 +18,9 @@ class NewtonCG(InnerSolver):
 
     def __init__(self, subproblem: Subproblem, run: Run, published: bool) -> None:
         self.subproblem, self.run, self.published = subproblem, run, published
-        self.max_newton, self.max_cg = (200 if published else 30), 100
+        self.max_newton = 200 if published else 30
         self.damping = 1.0  # of the ridge: it grows when full steps fail
+        self.slow = False  # the last step left more than a tenth of the gap
         self.direction, self.residual, self.search, self.product = (
             np.empty((subproblem.capacity, 1)) for _ in range(4)
         )
@@ -27,22 +29,12 @@ class NewtonCG(InnerSolver):
         sub, run = self.subproblem, self.run
         direction = self.direction[: sub.size]
         sub.start()
-        for steps in range(self.max_newton + 1):
-            sub.assess()
-            allowed, error = sub.allowed_gap(mu), sub.error()
-            # A warm start can pass a loose test untouched, which costs the paper's method sparsity.
-            accurate = sub.gap <= allowed and (steps > 0 or not self.published)
-            exact = not error > 4.0 * EPS * sub.model.length
-            if accurate or exact or steps == self.max_newton or run.aborted():
+        sub.assess()
+        for steps in range(self.max_newton):
+            if self.is_done(mu, steps) or run.aborted():
                 return
-            sub.linearize()
-            if self.published:
-                size = norm(sub.gradient[: sub.size])
-                ridge, forcing = min(1e-3, size), min(1e-2, size**1.1) / size
-            else:
-                ridge = max(self.damping * min(error / sub.model.length, 1.0), 1e-12)
-                forcing = min(max(0.3 * allowed / sub.gap, 1e-3), 0.1)
-            self.conjugate_gradient(ridge, forcing, direction)
+            gap = sub.gap
+            self.find_direction(mu, direction)
             t = self.line_search(direction)
             run.n_inner += 1
             if t == 0.0:
@@ -50,7 +42,32 @@ class NewtonCG(InnerSolver):
                 sub.assess()
                 return
             sub.move(direction, t)
-            self.damping = min(max(self.damping * (0.5 if t == 1.0 else 4.0), 1e-6), 1e6)
+            sub.assess()
+            self.slow = sub.gap > 0.1 * gap
+            self.damping = min(max(self.damping * (0.5 if t == 1.0 else 8.0), 1e-6), 1e6)
+
+    def is_done(self, mu: float, steps: int) -> bool:
+        sub, error = self.subproblem, self.subproblem.error()
+        if not error > 4.0 * EPS * sub.model.length:
+            return True
+        if self.published:  # a warm start can pass the loose test untouched, which costs sparsity
+            return steps > 0 and sub.is_accurate(mu)
+        # The gap is linear in the error, and the test wants it quadratic in the step. Where Newton
+        # is slow that costs ten times what a descent step with an error below its length does.
+        return sub.is_accurate(mu) or (self.slow and sub.decrease > 0.0 and error < norm(sub.step))
+
+    def find_direction(self, mu: float, out: Matrix) -> None:
+        sub = self.subproblem
+        sub.linearize()
+        if self.published:
+            size = norm(sub.gradient[: sub.size])
+            ridge, forcing = min(1e-3, size), min(1e-2, size**1.1) / size
+        else:
+            ridge = max(self.damping * min(sub.error() / sub.model.length, 1.0), 1e-12)
+            allowed = sub.allowed_gap(mu)
+            forcing = 0.1 if self.slow else max(0.3 * allowed / max(sub.gap, 3.0 * allowed), 0.01)
+            sub.use_secants(ridge, self.search, self.product)
+        self.conjugate_gradient(ridge, forcing, out)
 
     def conjugate_gradient(self, ridge: float, forcing: float, solution: Matrix) -> None:
         """Solve the Newton system until its residual has shrunk by the factor `forcing`."""
@@ -60,7 +77,7 @@ class NewtonCG(InnerSolver):
         fill(0.0, search)
         scale(-1.0, sub.gradient[:size], residual)
         goal, previous = 0.0, 1.0
-        for steps in range(self.max_cg):
+        for steps in range(MAX_CG):
             if self.published:
                 copy(residual, product)
             else:

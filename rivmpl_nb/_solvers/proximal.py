@@ -39,11 +39,16 @@ class ProximalMethod(Method):
         return self.rules.begin(self.k - 1)
 
     def solve_subproblem(self, alpha: float) -> None:
+        model = self.model
+        if model.is_one_term and model.terms[0].near_kink:
+            self.stationarity = model.certify_exact_fit()
+            if self.stationarity <= self.run.tol and model.fun <= self.run.fun + model.rounding():
+                return
         self.rules.set_metric(alpha)
         self.inner.solve(self.rules.mu(self.k - 1))
         self.subproblem.write_witnesses()
         self.run.n_subproblems += 1
-        self.stationarity = self.model.certify()
+        self.stationarity = model.certify()
 
     def certified(self) -> bool:
         """Stop if the model's point meets tol, unless it is worse than the current one."""

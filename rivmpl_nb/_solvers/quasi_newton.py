@@ -6,21 +6,22 @@ import numpy as np
 
 from .._compile import Compiled
 from .._linalg import Matrix, axpy, combine, copy, dot, norm, scale
+from .model import Model
 
 
 class QuasiNewton(Compiled):
     """Pairs are kept in the ambient space. The caller projects the direction."""
 
-    def __init__(self, shape: tuple[int, ...], memory: int) -> None:
-        self.memory = memory
-        self.last_point, self.last_gradient = np.empty((2, *shape))
+    def __init__(self, model: Model, memory: int) -> None:
+        self.model, self.memory, shape = model, memory, model.point.shape
+        self.last_point, self.last_gradient, self.scratch = np.empty((3, *shape))
         self.moves, self.changes = np.empty((2, memory, *shape))
         self.products, self.coefficients = np.empty((2, memory))
         self.count = self.newest = 0
         self.has_last = False
-        self.scaling = 0.0
 
-    def observe(self, point: Matrix, gradient: Matrix) -> None:
+    def observe(self) -> None:
+        point, gradient = self.model.point, self.model.residual
         if self.has_last:
             move, change = self.last_point, self.last_gradient
             combine(1.0, point, -1.0, move, move)
@@ -31,7 +32,7 @@ class QuasiNewton(Compiled):
                 self.count = min(self.count + 1, self.memory)
                 copy(move, self.moves[self.newest])
                 copy(change, self.changes[self.newest])
-                self.products[self.newest], self.scaling = product, product / square
+                self.products[self.newest] = product
         copy(point, self.last_point)
         copy(gradient, self.last_gradient)
         self.has_last = True
@@ -43,7 +44,11 @@ class QuasiNewton(Compiled):
             i = (self.newest - age + self.memory) % self.memory
             self.coefficients[i] = dot(self.moves[i], out) / self.products[i]
             axpy(-self.coefficients[i], self.changes[i], out)
-        scale(self.scaling, out, out)
+        change, scratch = self.changes[self.newest], self.scratch
+        self.model.precondition(change, scratch)
+        scaling = self.products[self.newest] / dot(change, scratch)
+        self.model.precondition(out, scratch)
+        scale(scaling, scratch, out)
         for age in range(self.count - 1, -1, -1):
             i = (self.newest - age + self.memory) % self.memory
             back = dot(self.changes[i], out) / self.products[i]

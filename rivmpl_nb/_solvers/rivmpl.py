@@ -10,7 +10,8 @@ from .rules import Rules
 from .run import Run
 from .subproblem import Subproblem
 
-MAX_TRIALS = 60  # values of alpha in one search
+MAX_TRIALS = 60  # subproblems in one search
+MAX_REPEATS = 10  # of a subproblem that the inner solver left without a descent direction
 
 
 class RiVMPL(ProximalMethod):
@@ -30,13 +31,13 @@ class RiVMPL(ProximalMethod):
         value = self.search(self.linearize(accelerator.point if accelerator.ahead else run.x))
         if not run.continues():
             return
-        accelerator.observe()
         # Wherever the step began, it must give a sufficient decrease from the current point.
         required = 0.5 * self.rules.gamma() * dot(sub.step, sub.step)
         if value <= run.fun - required + self.model.rounding():
-            accelerator.extrapolate(run.x, sub.step, self.candidate)
-            accelerator.ahead = accelerator.ahead and self.stationarity > run.tol
+            accelerator.extrapolate(run.x, self.candidate, self.stationarity > run.tol)
             self.accept(value)
+        elif accelerator.recovers(run.fun, value):
+            accelerator.go_on_from(self.candidate)
         elif accelerator.ahead:
             accelerator.retreat()
         else:
@@ -46,7 +47,7 @@ class RiVMPL(ProximalMethod):
         """Raise alpha until the model bounds the objective. Returns that at the candidate."""
         run, model, sub, rules = self.run, self.model, self.subproblem, self.rules
         value = math.nan
-        for _ in range(MAX_TRIALS):
+        for trial in range(MAX_TRIALS):
             self.solve_subproblem(alpha)
             if self.certified() or run.aborted() or math.isnan(self.stationarity):
                 return math.nan
@@ -54,10 +55,13 @@ class RiVMPL(ProximalMethod):
             value, square = model.objective(self.candidate), dot(sub.step, sub.step)
             excess, rounding = value - (model.fun - sub.decrease), model.rounding()
             needed = alpha + 2.0 * excess / square  # the least alpha that bounds this step
-            if sub.decrease >= -rounding and excess <= rounding - 0.5 * rules.gamma() * square:
-                rules.bounded(needed if alpha * square > 20.0 * rounding else math.nan)
+            descends = sub.decrease >= -rounding
+            if descends and excess <= rounding - 0.5 * rules.gamma() * square:
+                rules.bounded(needed)
                 return value
-            if rules.tolerates(needed, min(model.fun, run.fun) - value):
+            gain = min(model.fun, run.fun) - value
+            if self.accelerator.recovers(run.fun, value) or rules.tolerates(needed, gain):
                 return value
-            alpha = rules.larger_alpha(needed)
+            if descends or trial >= MAX_REPEATS:
+                alpha = rules.larger_alpha(needed)
         return value

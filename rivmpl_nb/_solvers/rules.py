@@ -23,8 +23,11 @@ class Rules(Compiled):
         sub = self.subproblem
         if k == 0:
             sub.model.guess_multipliers()
+        size = sub.size
         sub.model.fold()
         sub.arrange()
+        if sub.size > size:  # the curvature of a term that was folded is gone
+            self.next_alpha = min(self.next_alpha, self.initial_alpha())
         if k == 0:
             sub.guess_normal_multiplier()
             self.next_alpha = self.initial_alpha()
@@ -37,7 +40,7 @@ class Rules(Compiled):
         self.subproblem.alpha = alpha
         for block in self.subproblem.blocks:
             block.unit = block.term.gain / alpha
-            block.beta = self.beta_factor / block.unit + 1.5 * block.term.weak_convexity
+            block.beta = self.beta_factor / block.unit + 1.5 * block.term.rho
 
     def mu(self, k: int) -> float:
         return self.mu_factor * self.subproblem.alpha
@@ -46,7 +49,7 @@ class Rules(Compiled):
         return self.gamma_factor * self.subproblem.alpha
 
     def bounded(self, needed: float) -> None:
-        """The model bounded the step, as it would have with alpha = `needed` (NaN if unknown)."""
+        """The model bounded the step, as it would have with alpha = `needed`."""
 
     def tolerates(self, needed: float, gain: float) -> bool:
         """Whether to keep a step that the model did not bound, but that still gained this much."""
@@ -64,11 +67,15 @@ class AdaptiveRules(Rules):
         self.largest_alpha = 0.0
 
     def bounded(self, needed: float) -> None:
-        alpha = self.next_alpha = self.subproblem.alpha
+        sub, model = self.subproblem, self.subproblem.model
+        alpha = self.next_alpha = sub.alpha
         self.largest_alpha = max(self.largest_alpha, alpha)
-        if not math.isnan(needed):
+        # `needed` means nothing for a step that is lost in rounding, or that a kink has cut short.
+        if alpha * dot(sub.step, sub.step) > max(20.0 * model.rounding(), 0.01 * sub.decrease):
             lowest = max(0.9 * alpha, 1e-12 * self.largest_alpha)
             self.next_alpha = min(max(1.2 * needed, lowest), alpha)
+        elif alpha > 10.0 * model.typical_curvature():
+            self.next_alpha = 0.7 * alpha
 
     def tolerates(self, needed: float, gain: float) -> bool:
         sub = self.subproblem
@@ -139,7 +146,7 @@ class PublishedRules(Rules):
     def set_metric(self, alpha: float) -> None:
         self.subproblem.alpha = alpha
         for block in self.subproblem.blocks:
-            block.beta = self.beta + 1.5 * block.term.weak_convexity
+            block.beta = self.beta + 1.5 * block.term.rho
 
     def mu(self, k: int) -> float:
         return max(self.mu_max / math.sqrt(max(k, 1)), 1.0)

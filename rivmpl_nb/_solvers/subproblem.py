@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from .._compile import Compiled, Empty
-from .._linalg import Matrix, axpy, combine, copy, dot, fill, scale, segment
+from .._linalg import Matrix, axpy, combine, copy, dot, fill, norm, scale, segment
 from .block import Block
 from .model import Model
 from .term import Term
@@ -26,7 +26,7 @@ class Subproblem(Compiled):
         self.model = model
         self.has_direct, self.direct = direct is not None, direct or Term()
         terms = [term for term in model.terms if term is not direct]
-        self.blocks = [Block(term) for term in terms] or Empty(Block(Term()))
+        self.blocks = [Block(term, model.point.size) for term in terms] or Empty(Block(Term(), 0))
         self.normal_rows, self.normal_columns = normal_shape if direct else (0, 0)
         self.normal_size = self.size = self.normal_rows * self.normal_columns
         self.capacity = self.size + sum(term.image.size for term in terms)
@@ -125,12 +125,12 @@ class Subproblem(Compiled):
         v, pull = self.v, self.scratch
         combine(1.0, self.pull, t, self.pull_direction, pull)
         if self.has_direct:
-            term, point = self.direct, self.model.point
-            metric = self.alpha + term.weak_convexity
+            term, point = self.direct, self.direct.image
+            metric = self.alpha + term.rho
             combine(1.0, point, -1.0 / metric, pull, self.shifted)
-            term.regularizer.prox(self.shifted, 1.0 / metric, term.z)
+            term.surrogate.prox(self.shifted, 1.0 / metric, term.z)
             combine(1.0, term.z, -1.0, point, v)
-            change = term.regularizer.value(term.z) - term.penalty
+            change = term.surrogate.value(term.z) - term.surrogate_penalty
             self.dual_value = -dot(pull, v) - 0.5 * metric * dot(v, v) - change
         else:
             scale(-1.0 / self.alpha, pull, v)
@@ -156,9 +156,9 @@ class Subproblem(Compiled):
         if self.has_direct:
             term, normal = self.direct, self.normal(self.gradient)
             scale(-1.0, normal, normal)
-            combine(1.0, model.point, 1.0, step, self.scratch)
-            value += term.regularizer.value(self.scratch) - term.penalty
-            value += 0.5 * term.weak_convexity * dot(step, step)
+            combine(1.0, term.image, 1.0, step, self.scratch)
+            value += term.surrogate.value(self.scratch) - term.surrogate_penalty
+            value += 0.5 * term.rho * dot(step, step)
         for block in self.blocks:
             if not block.term.folded:
                 change = block.part(self.gradient)
@@ -169,35 +169,48 @@ class Subproblem(Compiled):
 
     def allowed_gap(self, mu: float) -> float:
         """The inexactness test holds when the gap is at most this."""
-        exact_decrease = self.decrease + self.gap
-        return min(0.5 * mu * dot(self.step, self.step), exact_decrease) + self.model.rounding()
+        allowed = min(0.5 * mu * dot(self.step, self.step), self.decrease + self.gap)
+        return allowed + self.model.rounding()
+
+    def is_accurate(self, mu: float) -> bool:
+        """The inexactness test. Where rounding blurs the gap, the dual gradient decides."""
+        allowed = self.allowed_gap(mu)
+        blurred = allowed < 3.0 * self.model.rounding()
+        return self.gap <= allowed and not (blurred and self.error() > 0.1 * norm(self.step))
 
     def write_witnesses(self) -> None:
         """Give each term the subgradient at its z."""
         if self.has_direct:
-            term = self.direct
-            metric = self.alpha + term.weak_convexity
-            combine(metric, self.shifted, -metric, term.z, term.xi)
+            self.direct.take_witness(self.shifted, self.alpha + self.direct.rho)
         for block in self.blocks:
             if not block.term.folded:
-                combine(block.beta, block.shifted, -block.beta, block.term.z, block.term.xi)
+                block.term.take_witness(block.shifted, block.beta)
 
     def linearize(self) -> None:
         """Prepare `hessian` at the point of the last `evaluate`."""
         if self.has_direct:
-            metric = self.alpha + self.direct.weak_convexity
-            self.direct.regularizer.linearize(self.shifted, 1.0 / metric)
+            metric = self.alpha + self.direct.rho
+            self.direct.surrogate.linearize(self.shifted, 1.0 / metric)
         for block in self.blocks:
             if not block.term.folded:
-                block.term.regularizer.linearize(block.shifted, 1.0 / block.beta)
+                block.linearize()
+
+    def use_secants(self, ridge: float, first: Matrix, second: Matrix) -> None:
+        """After `linearize`. `first` and `second` are dual vectors to overwrite."""
+        for block in self.blocks:
+            if block.is_crowded and not block.term.folded:
+                gradient = block.part(self.gradient)
+                block.use_secants(
+                    gradient, ridge * block.unit, block.part(first), block.part(second)
+                )
 
     def hessian(self, d: Matrix, ridge: float, out: Matrix) -> None:
         """out = (a generalized Hessian of the dual function + ridge * each block's unit) d"""
         u, moved, metric = self.pull_direction, self.scratch, self.alpha
         self.adjoint(d, u)
         if self.has_direct:
-            metric += self.direct.weak_convexity
-            self.direct.regularizer.prox_jacobian(self.shifted, 1.0 / metric, u, moved)
+            metric += self.direct.rho
+            self.direct.surrogate.prox_jacobian(self.shifted, 1.0 / metric, u, moved)
         scale(1.0 / metric, moved if self.has_direct else u, moved)
         self.forward(moved, out, self.size > self.normal_size)
         axpy(ridge / self.alpha, self.normal(d), self.normal(out))

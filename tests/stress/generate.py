@@ -68,7 +68,9 @@ def _times(weight, function):
 class Generator:
     def __init__(self, seed):
         self.rng, self.words = np.random.default_rng([2508, seed]), []
-        self.n = int(self.rng.choice([1, 2, 3, 4, 6, 10, 16, 30], p=np.r_[1, 2, 2, 3, 4, 4, 3, 1] / 20))
+        self.n = int(
+            self.rng.choice([1, 2, 3, 4, 6, 10, 16, 30], p=np.r_[1, 2, 2, 3, 4, 4, 3, 1] / 20)
+        )
         ranks = [1, self.n if self.n <= 10 else 2, *self.rng.integers(1, min(self.n, 5) + 1, 2)]
         self.r = int(self.rng.choice(ranks))
 
@@ -87,7 +89,10 @@ class Generator:
 
     def data(self, rows, columns):
         """Of norm 1, unless it is zero."""
-        rng, kind = self.rng, self.pick("gauss " * 5 + "lowrank lowrank repeated uneven integer zero")
+        rng, kind = (
+            self.rng,
+            self.pick("gauss " * 5 + "lowrank lowrank repeated uneven integer zero"),
+        )
         a = rng.standard_normal((rows, columns))
         u, values, vt = np.linalg.svd(a, full_matrices=False)
         if kind == "lowrank":  # often an exact fit
@@ -136,7 +141,10 @@ class Generator:
         unit = self.unit()
         b, lam, rho = unit * self.samples(), unit**2 * self.weight(), self.weight()
         problem = rv.problems.group_sparse_pca(self.stored(b), self.r, lam, rho)
-        terms = [Term(_times(lam, _l21), lambda x: x), Term(_times(rho, _l1), _off_diagonal_gram(b))]
+        terms = [
+            Term(_times(lam, _l21), lambda x: x),
+            Term(_times(rho, _l1), _off_diagonal_gram(b)),
+        ]
         return problem, _orthonormal, lambda x: -np.sum((b @ x) ** 2), terms
 
     def robust_pca(self):
@@ -256,7 +264,7 @@ class Generator:
             return np.sum(w * t - np.maximum(t - w, 0) ** 2 / (2 * 2.7))
 
         if kind == "mcp":
-            return op.MCP(w, gamma), mcp
+            return op.MCP(w, gamma), _times(w > 0, mcp)
         if kind == "scad":
             return op.SCAD(w), scad
         return {
