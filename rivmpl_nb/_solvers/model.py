@@ -128,6 +128,10 @@ class Model(Compiled):
                 term.variation = max(term.variation, abs(moved - term.penalty))
             self.force = max(self.force, term.variation / length)
 
+    def has_outgrown_its_scales(self) -> bool:
+        length = max(norm(self.point), self.least_length)
+        return not 0.5 * self.length <= length <= 2.0 * self.length
+
     def typical_curvature(self) -> float:
         """Of the whole objective, roughly, from the scales of the last `measure`."""
         length = self.length if self.length > 0.0 else 1.0

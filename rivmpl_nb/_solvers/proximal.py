@@ -33,7 +33,7 @@ class ProximalMethod(Method):
     def linearize(self, point: Matrix) -> float:
         """Build the model at this point. Returns the first alpha to try."""
         self.model.linearize(point)
-        if self.k % MEASURE_EVERY == 0:
+        if self.k % MEASURE_EVERY == 0 or self.model.has_outgrown_its_scales():
             self.model.measure()
         self.k += 1
         return self.rules.begin(self.k - 1)

@@ -48,7 +48,7 @@ class Term(Compiled):
         self.scratch = np.empty(output)
 
     def use_majorant(self) -> None:
-        """The paper's reformulation makes the model as stiff as theta bends. A majorant does not."""
+        """Unlike the paper's reformulation, a majorant adds no curvature to the model."""
         if majorant := self.regularizer.majorant():
             self.surrogate = majorant.prepared(self.image.shape)
             self.is_majorized, self.rho = True, 0.0
