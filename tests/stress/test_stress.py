@@ -15,7 +15,7 @@ def test_awkward_problems_are_solved_and_rechecked():
     converged = 0
     for seed in range(200):
         case = instance(seed)
-        result = rv.solve(case.problem, case.x0, random_state=seed, max_iter=2000)
+        result = rv.solve(case.problem, case.x0, random_state=seed)
         assert faults(case, result) == [], f"seed {seed}: {case.description}"
         converged += result.success
     assert converged >= 198
