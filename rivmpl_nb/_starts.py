@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from . import _memory
 from ._linalg import Matrix
 from ._validate import is_sparse
 
@@ -61,6 +62,7 @@ def principal_axes(data: Any, rank: int, rng: np.random.Generator) -> Matrix:
 
 def symplectic_basis(snapshots: Matrix, modes: int, rng: np.random.Generator) -> Matrix:
     """The best orthonormal symplectic basis: the complex SVD of Peng and Mohseni."""
+    _memory.require(4 * snapshots.nbytes, "the default start")
     half = len(snapshots) // 2
     u = np.linalg.svd(snapshots[:half] + 1j * snapshots[half:], full_matrices=False)[0][:, :modes]
     if u.shape[1] < modes:

@@ -14,6 +14,9 @@ class ManPL(ProximalMethod):
         self.solve_subproblem(self.linearize(run.x))
         if self.certified() or run.aborted():
             return
+        if math.isnan(self.stationarity):
+            self.give_up(math.nan)
+            return
         required = max(min(sub.decrease, 0.5 * sub.alpha * dot(sub.step, sub.step)), 0.0)
         value = math.nan
         for _ in range(MAX_HALVINGS):

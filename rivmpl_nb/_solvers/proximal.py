@@ -49,6 +49,8 @@ class ProximalMethod(Method):
         self.subproblem.write_witnesses()
         self.run.n_subproblems += 1
         self.stationarity = model.certify()
+        if math.isnan(self.subproblem.gap) and self.stationarity > self.run.tol:
+            self.stationarity = math.nan
 
     def certified(self) -> bool:
         """Stop if the model's point meets tol, unless it is worse than the current one."""

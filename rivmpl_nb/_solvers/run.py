@@ -59,6 +59,9 @@ class Run(Compiled):
     def accept(self, x: Matrix, fun: float, stationarity: float) -> None:
         """Move to x, record it and apply the stop rules. The first x is the start."""
         state = self.state[0]
+        if state["nit"] >= 0 and not math.isfinite(fun):  # the last good point stays
+            state["status"] = NUMERICAL_FAILURE
+            return
         change = abs(fun - self.fun) / max(1.0, abs(fun))
         state["step"] = distance(x, self.x) if state["nit"] >= 0 else 0.0
         copy(x, self.x)
@@ -115,6 +118,8 @@ class Method(Compiled):
     def finish(self) -> None:
         """Publish the certificate of the final point."""
         run, model = self.run, self.model  # type: ignore[attr-defined]
+        if run.state[0]["status"] == TARGET_REACHED:  # the multipliers at hand will do
+            run.state[0]["abort"] = 1
         if run.state[0]["status"] != CONVERGED:
             self.certify()
         run.publish(model.certify())

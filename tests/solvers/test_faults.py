@@ -129,15 +129,15 @@ def test_every_method_reports_an_exception(method, calls):
 def test_a_nan_or_an_infinity_is_a_numerical_failure(kernel, calls, value, method):
     result = rv.solve(failing(kernel, calls, value), START, method, tol=1e-9)
     assert result.status is rv.Status.NUMERICAL_FAILURE
-    if result.nit > 0 and not np.isfinite(result.fun) and (value == np.inf or method == "rialm"):
-        pytest.xfail("Run.accept moves to a point whose objective is not finite")
     assert_last_good_point(result)
 
 
 @pytest.mark.parametrize("calls", [0, 25])
 @pytest.mark.parametrize("method", ["rivmpl", "rivmpl-paper", "manpl"])  # the others need no jvp
 def test_a_nan_in_the_subproblem_alone_leaves_the_last_good_point(calls, method):
-    assert_last_good_point(rv.solve(failing("Same.jvp", calls, np.nan), START, method))
+    result = rv.solve(failing("Same.jvp", calls, np.nan), START, method)
+    assert result.status is rv.Status.NUMERICAL_FAILURE
+    assert_last_good_point(result)
 
 
 def test_a_nan_at_the_last_moment_is_no_success():
