@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from llvmlite import binding
 from numba import extending, njit, types
 from numba.core import cgutils, serialize
 from numba.core.bytecode import FunctionIdentity
@@ -67,12 +68,42 @@ class _SelfContainedLibrary(JITCodeLibrary):
         super()._finalize_final_module()
 
 
+class _UnfinishedLibrary(JITCodeLibrary):
+    """Code that only ever runs as part of an entry, which optimizes and assembles it then.
+
+    Numba would do both for every method and again for each of its callers, most of a first compile.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        # Numba writes to each function's environment variable, so those alone must exist.
+        variables = (v for v in self._final_module.global_variables if v.linkage.name == "common")
+        module = self._final_module
+        self._final_module = binding.parse_assembly("\n".join(map(str, variables)))
+        self._final_module.triple, self._final_module.name = module.triple, module.name
+        super()._finalize_final_module()
+        self._placeholder, self._final_module = self._final_module, module
+
+
 class _EntryCompiler(Compiler):
+    library_class: Any = _SelfContainedLibrary
+
     def compile_extra(self, func: Any) -> Any:
-        library = _SelfContainedLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
         library.enable_object_caching()
         self.state.library = library
         return super().compile_extra(func)
+
+
+class _PartCompiler(_EntryCompiler):
+    library_class = _UnfinishedLibrary
+
+
+def leave_to_entry(dispatcher: Any) -> None:
+    """Make a function that Python never calls, and that is not recursive, cheaper to compile."""
+    dispatcher._compiler.pipeline_class = _PartCompiler
 
 
 def compile_entry(function: Callable[..., Any], signature: Any, **options: Any) -> Entry:

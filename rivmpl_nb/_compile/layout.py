@@ -72,6 +72,8 @@ class Layout:
         built = jitclass(type(self.name, (), body), spec)
         for dispatcher in internals.jitclass_methods(built).values():
             dispatcher.targetoptions.update(self.options)
+            if self.library_only:
+                internals.leave_to_entry(dispatcher)
         return built
 
     @functools.cached_property

@@ -10,7 +10,6 @@ from .run import Run
 from .subproblem import Subproblem
 
 ARMIJO = 1e-4
-MAX_CG = 100
 
 
 class NewtonCG(InnerSolver):
@@ -18,7 +17,7 @@ class NewtonCG(InnerSolver):
 
     def __init__(self, subproblem: Subproblem, run: Run, published: bool) -> None:
         self.subproblem, self.run, self.published = subproblem, run, published
-        self.max_newton = 200 if published else 30
+        self.max_newton, self.max_cg = 200 if published else 30, 100
         self.damping = 1.0  # of the ridge: it grows when full steps fail
         self.slow = False  # the last step left more than a tenth of the gap
         self.direction, self.residual, self.search, self.product = (
@@ -77,7 +76,7 @@ class NewtonCG(InnerSolver):
         fill(0.0, search)
         scale(-1.0, sub.gradient[:size], residual)
         goal, previous = 0.0, 1.0
-        for steps in range(MAX_CG):
+        for steps in range(self.max_cg):
             if self.published:
                 copy(residual, product)
             else:
