@@ -10,13 +10,13 @@ from ._weighted import Weighted
 
 
 @kernel
-def _row_products(a: Matrix, b: Matrix, out: Matrix) -> None:
-    # Rows are short, so the loop along the rows is the one to keep innermost.
+def _row_squares(z: Matrix, out: Matrix) -> None:
+    """A pass of its own, so that the square roots that follow are vectorized."""
     for i in range(out.size):
-        out[i] = a[i, 0] * b[i, 0]
-    for k in range(1, a.shape[1]):
-        for i in range(out.size):
-            out[i] += a[i, k] * b[i, k]
+        total = 0.0
+        for k in range(z.shape[1]):
+            total += z[i, k] ** 2
+        out[i] = total
 
 
 class L21(Weighted):
@@ -27,24 +27,25 @@ class L21(Weighted):
 
     def value(self, z: Matrix) -> float:
         squares, total = self.per_row, 0.0
-        _row_products(z, z, squares)
+        _row_squares(z, squares)
         for i in range(squares.size):
             total += math.sqrt(squares[i])
         return self.weight * total
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
         factors, threshold = self.per_row, step * self.weight
-        _row_products(z, z, factors)
+        _row_squares(z, factors)
         for i in range(factors.size):
             length = math.sqrt(factors[i])
             factors[i] = 1.0 - threshold / length if length > threshold else 0.0
-        for k in range(z.shape[1]):
-            for i in range(factors.size):
-                out[i, k] = factors[i] * z[i, k]
+        for i in range(factors.size):
+            factor = factors[i]
+            for k in range(z.shape[1]):
+                out[i, k] = factor * z[i, k]
 
     def linearize(self, z: Matrix, step: float) -> None:
         shrink, radial, threshold = self.shrink, self.radial, step * self.weight
-        _row_products(z, z, radial)
+        _row_squares(z, radial)
         for i in range(radial.size):
             length = math.sqrt(radial[i])
             ratio = threshold / length if length > threshold else 1.0
@@ -52,10 +53,11 @@ class L21(Weighted):
             radial[i] = ratio / radial[i] if length > threshold else 0.0
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        along, shrink, radial = self.per_row, self.shrink, self.radial
-        _row_products(z, d, along)
-        for i in range(along.size):
-            along[i] *= radial[i]
-        for k in range(z.shape[1]):
-            for i in range(along.size):
-                out[i, k] = shrink[i] * d[i, k] + along[i] * z[i, k]
+        shrink, radial = self.shrink, self.radial
+        for i in range(shrink.size):
+            along = 0.0
+            for k in range(z.shape[1]):
+                along += z[i, k] * d[i, k]
+            factor, along = shrink[i], along * radial[i]
+            for k in range(z.shape[1]):
+                out[i, k] = factor * d[i, k] + along * z[i, k]

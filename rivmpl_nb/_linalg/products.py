@@ -15,6 +15,7 @@ from .vectors import Matrix
 THIN = 32  # BLAS wins once all three dimensions exceed this
 _ROWS_PER_BLOCK = 200
 _TRANSPOSED_DEPTH = 64  # each step of the sum then touches another page
+_CACHED_ENTRIES, _STREAMS = 2**20, 13  # from main memory, only so many rows are prefetched at once
 
 _dgemm = routine("blas", "dgemm")
 
@@ -32,6 +33,8 @@ def _multiply(
         return
     row_step, column_step = (8, 8 * m) if a_form == TRANSPOSE else (8 * k, 8)
     block_depth = _TRANSPOSED_DEPTH if a_form == TRANSPOSE and m > THIN else MAX_DEPTH
+    if a_form == TRANSPOSE and m > THIN and a.size > _CACHED_ENTRIES:
+        block_depth = _STREAMS
     block_width = 8 if MAX_WIDTH < n <= 16 else MAX_WIDTH
     panel = carray(panel_buffer(), (MAX_DEPTH, MAX_WIDTH))  # type: ignore[call-arg]
     for first in range(0, k, block_depth):

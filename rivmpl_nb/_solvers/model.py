@@ -25,6 +25,7 @@ class Model(Compiled):
         self.point, self.fun = np.empty(shape), math.nan
         self.smooth_value, self.smooth_gradient = 0.0, np.empty(shape)
         self.gradient = np.empty(shape)  # of f and of the folded terms
+        self.gradient_norm = 0.0
         self.residual = np.empty(shape)  # P(grad f + F'^* xi), from `certify`
 
         # Scales, from `measure`. Every parameter of the default method is a ratio to these.
@@ -55,6 +56,7 @@ class Model(Compiled):
         self.manifold.linearize(point)
         self.fun = self.smooth_value = self.smooth.value_and_gradient(point, self.smooth_gradient)
         copy(self.smooth_gradient, self.gradient)
+        self.gradient_norm = norm(self.gradient)
         for term in self.terms:
             self.fun += term.linearize(point)
             term.folded = False
@@ -70,6 +72,7 @@ class Model(Compiled):
                     copy(term.scratch, term.xi)
                     term.mapping.vjp(self.point, term.xi, self.scratch)
                     axpy(1.0, self.scratch, self.gradient)
+                    self.gradient_norm = norm(self.gradient)
 
     def can_precondition(self) -> bool:
         return self.is_one_term and self.terms[0].folded and self.terms[0].has_preconditioner
@@ -83,7 +86,7 @@ class Model(Compiled):
 
     def rounding(self) -> float:
         """A bound on the rounding error of the objective. Smaller differences mean nothing."""
-        size = abs(self.smooth_value) + (norm(self.gradient) + self.force) * self.length
+        size = abs(self.smooth_value) + (self.gradient_norm + self.force) * self.length
         for term in self.terms:
             size += term.rounding_size()
         return 4.0 * EPS * size
@@ -135,7 +138,7 @@ class Model(Compiled):
     def typical_curvature(self) -> float:
         """Of the whole objective, roughly, from the scales of the last `measure`."""
         length = self.length if self.length > 0.0 else 1.0
-        guess = self.curvature + (norm(self.gradient) + self.force) / length
+        guess = self.curvature + (self.gradient_norm + self.force) / length
         return guess if guess > 0.0 else 1.0
 
     def lipschitz_constant(self) -> float:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._compile import Compiled
-from .._linalg import Matrix, axpy, combine, copy, dot, norm, scale
+from .._compile import Compiled, kernel
+from .._linalg import Matrix, combine, copy, dot, norm, scale
 from .model import Model
 
 
@@ -15,7 +15,7 @@ class QuasiNewton(Compiled):
     def __init__(self, model: Model, memory: int) -> None:
         self.model, self.memory, shape = model, memory, model.point.shape
         self.last_point, self.last_gradient, self.scratch = np.empty((3, *shape))
-        self.moves, self.changes = np.empty((2, memory, *shape))
+        self.moves, self.changes = np.zeros((2, memory, *shape))
         self.products, self.coefficients = np.empty((2, memory))
         self.count = self.newest = 0
         self.has_last = False
@@ -39,17 +39,34 @@ class QuasiNewton(Compiled):
 
     def direction(self, out: Matrix) -> None:
         """The two-loop recursion, for the last gradient observed."""
+        moves, changes, coefficients = self.moves, self.changes, self.coefficients
+        memory, i = self.memory, self.newest
         scale(-1.0, self.last_gradient, out)
-        for age in range(self.count):
-            i = (self.newest - age + self.memory) % self.memory
-            self.coefficients[i] = dot(self.moves[i], out) / self.products[i]
-            axpy(-self.coefficients[i], self.changes[i], out)
-        change, scratch = self.changes[self.newest], self.scratch
+        product = dot(moves[i], out)
+        for _ in range(self.count):
+            coefficients[i], older = product / self.products[i], (i - 1) % memory
+            product = _axpy_and_dot(-coefficients[i], changes[i], out, moves[older])
+            i = older
+
+        change, scratch = changes[self.newest], self.scratch
         self.model.precondition(change, scratch)
         scaling = self.products[self.newest] / dot(change, scratch)
         self.model.precondition(out, scratch)
         scale(scaling, scratch, out)
-        for age in range(self.count - 1, -1, -1):
-            i = (self.newest - age + self.memory) % self.memory
-            back = dot(self.changes[i], out) / self.products[i]
-            axpy(self.coefficients[i] - back, self.moves[i], out)
+
+        i = (i + 1) % memory
+        product = dot(changes[i], out)
+        for _ in range(self.count):
+            factor, newer = coefficients[i] - product / self.products[i], (i + 1) % memory
+            product = _axpy_and_dot(factor, moves[i], out, changes[newer])
+            i = newer
+
+
+@kernel
+def _axpy_and_dot(factor: float, a: Matrix, out: Matrix, b: Matrix) -> float:
+    """out += factor * a, and then <out, b>, in one pass."""
+    source, target, other, total = a.ravel(), out.ravel(), b.ravel(), 0.0
+    for i in range(target.size):
+        target[i] += factor * source[i]
+        total += target[i] * other[i]
+    return total
