@@ -113,7 +113,7 @@ class Mapping(Operator):
         raise NotImplementedError
 
     def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
-        """With `has_preconditioner`: a positive definite guess at (F'^* F')^-1, applied to u."""
+        """With `has_preconditioner`: a guess at (P F'^* F' P)^-1 u that ignores u's normal part."""
 
     _required = ("apply", "jvp", "vjp")
     _interface = Interface("Mapping", [apply, linearize, jvp, vjp, precondition])

@@ -37,7 +37,7 @@ def solve(
     Args:
         x0: a point on the manifold, or an earlier `Result`, whose multipliers are then reused too.
             The default is the problem's own start.
-        method: "rivmpl", or "rivmpl-paper" for the published parameters and stop rule. "manpl",
+        method: "rivmpl", "rivmpl-paper", "manpl", "radmm" or "rialm". "manpl",
             "radmm" and "rialm" are there for comparison.
         tol: the relative stationarity at which the solve succeeds.
         max_iter: the limit on iterations. The default depends on the method: 10,000 for "rivmpl".

@@ -1,0 +1,55 @@
+"""Kinds of problem that the plain iteration crawls on. The limits count steps, not time."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import rivmpl_nb as rv
+from rivmpl_nb import operators as op
+from tests.operators.kernels import twin
+
+
+@pytest.mark.parametrize("penalty", [op.MCP(0.3, gamma=2.5), op.SCAD(0.3)], ids=repr)
+def test_a_majorant_lies_above_its_penalty_and_has_its_slope(penalty):
+    rng = np.random.default_rng(0)
+    at = rng.standard_normal((30, 2))
+    theta, majorant = twin(penalty, at.shape), twin(penalty.majorant(), at.shape)
+    majorant.touch_at(at)
+
+    def excess(move):
+        return (
+            majorant.value(at + move)
+            - majorant.value(at)
+            - theta.value(at + move)
+            + theta.value(at)
+        )
+
+    for move in rng.standard_normal((20, *at.shape)):
+        assert min(excess(size * move) for size in (0.01, 0.3, 3.0)) >= -1e-12
+        assert excess(1e-6 * move) < 1e-10
+
+
+def test_a_penalty_that_bends_far_more_than_f_does_not_shorten_the_steps():
+    data = 1e-3 * rv.datasets.unit_columns(20, 40, random_state=0)
+    terms = [(op.SCAD(1e-7), op.RowDifferences())]
+    problem = rv.Problem(op.Stiefel(40, 2), op.FactoredQuadratic(data, -1.0), terms)
+    assert rv.solve(problem, random_state=0, max_iter=500).success
+
+
+def test_strong_and_weak_modes_converge_alike():
+    snapshots = rv.datasets.wave_snapshots(100, 60).snapshots
+    assert rv.solve(rv.problems.symplectic_decomposition(snapshots, 12, 0.0), max_iter=200).success
+
+
+def test_a_fit_within_tol_is_certified_without_a_subproblem():
+    snapshots = rv.datasets.wave_snapshots(100, 60).snapshots
+    result = rv.solve(rv.problems.symplectic_decomposition(snapshots, 22, 0.0))
+    assert result.success and result.n_cg == 0 and not result.z[0].any()
+    assert 0 < result.fun < 1e-6 * np.linalg.norm(snapshots)
+
+
+def test_a_solution_at_zero_is_certified():
+    smooth = op.LeastSquares(np.diag([1.0, 0.3, 0.1]), 0.0)
+    result = rv.solve(rv.Problem(op.Euclidean(3), smooth), random_state=0)
+    assert result.success
+    assert_allclose(result.x, 0.0, atol=1e-9)
