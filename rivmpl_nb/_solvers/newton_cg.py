@@ -52,8 +52,9 @@ class NewtonCG(InnerSolver):
         if self.published:  # a warm start can pass the loose test untouched, which costs sparsity
             return steps > 0 and sub.is_accurate(mu)
         # The gap is linear in the error, and the test wants it quadratic in the step. Where Newton
-        # is slow that costs ten times what a descent step with an error below its length does.
-        return sub.is_accurate(mu) or (self.slow and sub.decrease > 0.0 and error < norm(sub.step))
+        # is slow that costs ten times what a descent step with a proportionate error does.
+        near = sub.decrease > 0.0 and error < 2.0 * mu / sub.alpha * norm(sub.step)
+        return sub.is_accurate(mu) or (self.slow and near)
 
     def find_direction(self, mu: float, out: Matrix) -> None:
         sub = self.subproblem
