@@ -61,7 +61,8 @@ def certificate_faults(instance, result, sizes, tol):
     for i, (term, z, xi) in enumerate(zip(instance.terms, result.z, result.xi, strict=True)):
         total += xi.ravel() @ sizes.jacobians[i]
         scale = min(result.term_scales[i], 10 * sizes.images[i])
-        if np.linalg.norm(term.mapping(x) - z) > tol * scale + ROUNDING * sizes.images[i]:
+        rounding = ROUNDING * (sizes.images[i] or 1.0)  # an F that is always zero has no size
+        if np.linalg.norm(term.mapping(x) - z) > tol * scale + rounding:
             found.append(f"z[{i}] is not near F(x)")
         if not is_subgradient(term, z, xi, sizes.images[i], sizes.slopes[i]):
             found.append(f"xi[{i}] is no subgradient")
