@@ -9,9 +9,10 @@ from .._linalg import EPS, Matrix, axpy, combine, copy, distance, dot, fill, nor
 from ..operators._protocol import Manifold, Smooth
 from .term import Term
 
-# The share of a term's largest possible force that counts in the scale of the certificate. It
-# matters where every force vanishes at the solution, as in an exact fit.
-FORCE_SHARE = 1e-2
+# Every force can vanish at the solution, as in an exact fit, so the certificate's scale has a
+# floor. It follows the weakest part, because an overwhelming weight must not excuse the rest of the
+# objective. The share of the strongest only keeps the test above its rounding.
+WEAKEST_SHARE, STRONGEST_SHARE = 1e-2, 1e-6
 
 
 class Model(Compiled):
@@ -109,7 +110,8 @@ class Model(Compiled):
         for term in self.terms:
             change, size = term.z, norm(term.image)
             term.mapping.jvp(point, self.probe, change)
-            ambient_gain = dot(change, change) / dot(self.probe, self.probe)
+            term.mapping.vjp(point, change, scratch)
+            ambient_gain = _ratio(dot(scratch, scratch), dot(change, change))
             term.mapping.jvp(point, direction, change)
             term.mapping.vjp(point, change, scratch)
             self.manifold.project(point, scratch, self.other)
@@ -130,6 +132,8 @@ class Model(Compiled):
                     moved = term.regularizer.value(term.scratch)
                 term.variation = max(term.variation, abs(moved - term.penalty))
             self.force = max(self.force, term.variation / length)
+            # Rounding moves x in every direction, also those few in which F is steep.
+            term.sensitivity = _ratio(term.variation * math.sqrt(ambient_gain), norm(change))
 
     def has_outgrown_its_scales(self) -> bool:
         length = max(norm(self.point), self.least_length)
@@ -170,24 +174,40 @@ class Model(Compiled):
     def certify(self) -> float:
         """The relative stationarity of Definition 2.1 at the point, with the terms' z and xi."""
         total, mismatch = self.other, 0.0
-        least_scale = max(self.curvature * self.length, FORCE_SHARE * self.force)
         copy(self.gradient, total)
         for term in self.terms:
-            if term.folded:
-                least_scale = max(least_scale, term.variation / (self.length or 1.0))
-            else:
+            if not term.folded:
                 if term.is_identity:
                     axpy(1.0, term.xi, total)
                 else:
                     term.mapping.vjp(self.point, term.xi, self.scratch)
                     axpy(1.0, self.scratch, total)
-                mismatch = _larger(mismatch, _ratio(distance(term.image, term.z), term.scale))
-        self.gradient_scale = max(
-            max(norm(self.smooth_gradient), distance(total, self.smooth_gradient)),
-            least_scale,
-        )
+                mismatch = _larger(mismatch, _ratio(_error(term.image, 1.0, term.z), term.scale))
+        self.gradient_scale = max(self.least_scale(), distance(total, self.smooth_gradient))
         self.manifold.project(self.point, total, self.residual)
-        return _larger(mismatch, _ratio(norm(self.residual), self.gradient_scale))
+        return _larger(mismatch, _ratio(_error(self.residual, 0.0, total), self.gradient_scale))
+
+    def least_scale(self) -> float:
+        """The part of the certificate's scale that does not depend on the multipliers."""
+        smooth = max(norm(self.smooth_gradient), self.curvature * self.length)
+        weakest = self.force
+        for term in self.terms:
+            force = term.variation / (self.length or 1.0)
+            if term.folded:
+                smooth = max(smooth, force)
+            elif force > 0.0:
+                weakest = min(weakest, force)
+        return max(smooth or WEAKEST_SHARE * weakest, STRONGEST_SHARE * self.force)
+
+
+@kernel
+def _error(a: Matrix, factor: float, b: Matrix) -> float:
+    """The norm of a - factor * b, or a bound on it where the squares underflow."""
+    left, right, squares, sizes = a.ravel(), b.ravel(), 0.0, 0.0
+    for i in range(left.size):
+        squares += (left[i] - factor * right[i]) ** 2
+        sizes += abs(left[i] - factor * right[i])
+    return sizes if squares < 1e-290 else math.sqrt(squares)
 
 
 @kernel

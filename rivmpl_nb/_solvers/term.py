@@ -44,6 +44,7 @@ class Term(Compiled):
         self.gain = 1.0  # a typical squared singular value of F' on the tangent space
         self.scale = 1.0  # the size of F, for the certificate
         self.variation = 0.0  # how much theta(F) can change when x moves by its own length
+        self.sensitivity = 0.0  # the same along a steep direction, on the manifold or off it
         self.z, self.xi = np.empty(output), np.zeros(output)  # xi is a subgradient of theta at z
         self.scratch = np.empty(output)
 
@@ -70,20 +71,29 @@ class Term(Compiled):
     def rounding_size(self) -> float:
         """The penalty's rounding error, in units of the machine precision."""
         loss = self.largest_summand / self.image[0, 0] ** 2 if self.is_norm else 1.0
-        return loss * abs(self.penalty)
+        return loss * abs(self.penalty) + (0.0 if self.is_norm else self.sensitivity)
 
     def set_witness(self, multiplier: Matrix, beta: float) -> None:
         """z = prox(F + multiplier / beta), and the subgradient at z that this prox gives."""
         self.witness_near(self.image, multiplier, beta)
+        if beta > self.largest_beta() > 0.0:
+            self.restate_witness(beta)
 
     def take_witness(self, shifted: Matrix, beta: float) -> None:
         """Set xi, given that z is the prox of the surrogate at `shifted`."""
         difference(beta, shifted, self.z, self.xi)
-        # That difference cancels if theta is faint beside beta. A second prox makes xi exact.
+        if self.is_majorized or beta > self.largest_beta() > 0.0:
+            self.restate_witness(beta)
+
+    def restate_witness(self, beta: float) -> None:
+        """A second prox, of theta itself and with a step that is long enough to show.
+
+        Beyond `largest_beta` a prox moves its argument by less than rounding, and xi can come out
+        as zero, which would certify any stationary point of f.
+        """
         largest = self.largest_beta()
-        if self.is_majorized or beta > largest > 0.0:
-            beta = min(beta, max(largest, 1e-6 * beta))
-            self.witness_near(self.z, self.xi, max(beta, 2.0 * self.weak_convexity))
+        beta = min(beta, largest) if largest > 0.0 else beta
+        self.witness_near(self.z, self.xi, max(beta, 2.0 * self.weak_convexity))
 
     def largest_beta(self) -> float:
         """The largest beta at which a prox gives xi to eight digits."""

@@ -53,3 +53,30 @@ def test_a_solution_at_zero_is_certified():
     result = rv.solve(rv.Problem(op.Euclidean(3), smooth), random_state=0)
     assert result.success
     assert_allclose(result.x, 0.0, atol=1e-9)
+
+
+DATA = rv.datasets.unit_columns(30, 100, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("manpl", {"step_size": 1e-25}), ("radmm", {"penalty": 1e25}), ("rialm", {"penalty": 1e25})],
+)
+def test_a_prox_that_is_lost_in_rounding_certifies_nothing(method, options):
+    problem = rv.problems.sparse_pca(DATA, 3, 0.5)  # its start is stationary for f alone
+    result = rv.solve(problem, method=method, max_iter=20, options=rv.Options(**options))
+    assert not result.success
+    assert_allclose(result.xi[0], 0.5 * np.sign(result.z[0]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("rho", [1e3, 1e7, 1e9])
+def test_an_overwhelming_weight_does_not_excuse_the_rest(rho):
+    exact = rv.solve(rv.problems.group_sparse_pca(DATA, 3, 0.5, 1.0))  # its rho term vanishes
+    result = rv.solve(rv.problems.group_sparse_pca(DATA, 3, 0.5, rho))
+    assert result.success or rho > 1e3
+    assert not result.success or result.fun == pytest.approx(exact.fun, rel=1e-6)
+
+
+def test_squares_that_underflow_certify_nothing():
+    result = rv.solve(rv.problems.group_sparse_pca(1e-100 * DATA, 3, 0.5e-200, 0.5))
+    assert not result.success
