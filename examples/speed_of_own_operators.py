@@ -72,4 +72,5 @@ for name, result in results.items():
     ratio = seconds[name] / seconds["builder"]
     print(f"{name:28}{1e3 * seconds[name]:6.1f} ms{ratio:6.2f}x{result.nit:6} iterations")
     assert result.success
-    assert abs(result.fun - results["builder"].fun) < 1e-6 * abs(result.fun)
+    # Rounding can lead to another local minimum, but it must be one of the builder's problem.
+    assert abs(result.fun - rv.solve(problems["builder"], result.x).fun) < 1e-6 * abs(result.fun)

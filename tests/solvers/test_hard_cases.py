@@ -66,7 +66,9 @@ def test_a_prox_that_is_lost_in_rounding_certifies_nothing(method, options):
     problem = rv.problems.sparse_pca(DATA, 3, 0.5)  # its start is stationary for f alone
     result = rv.solve(problem, method=method, max_iter=20, options=rv.Options(**options))
     assert not result.success
-    assert_allclose(result.xi[0], 0.5 * np.sign(result.z[0]), rtol=1e-6)
+    z, xi = result.z[0], result.xi[0]
+    assert_allclose(xi[z != 0], 0.5 * np.sign(z[z != 0]), rtol=1e-6)
+    assert np.all(np.abs(xi[z == 0]) <= 0.5)
 
 
 @pytest.mark.parametrize("rho", [1e3, 1e7, 1e9])
