@@ -97,7 +97,7 @@ class Model(Compiled):
         point, direction, scratch = self.point, self.direction, self.scratch
         self.least_length = self.least_length or 1e-6 * norm(point)
         self.length = max(norm(point), self.least_length)
-        length = self.length if self.length > 0.0 else 1.0
+        length = self.unit_length()
         self.manifold.project(point, self.probe, direction)
         size = norm(direction)
         scale(1.0 / size if size > 1e-10 else 0.0, direction, direction)
@@ -135,13 +135,17 @@ class Model(Compiled):
             # Rounding moves x in every direction, also those few in which F is steep.
             term.sensitivity = _ratio(term.variation * math.sqrt(ambient_gain), norm(change))
 
+    def unit_length(self) -> float:
+        """The length of x, or 1 while x is zero."""
+        return self.length if self.length > 0.0 else 1.0
+
     def has_outgrown_its_scales(self) -> bool:
         length = max(norm(self.point), self.least_length)
         return not 0.5 * self.length <= length <= 2.0 * self.length
 
     def typical_curvature(self) -> float:
         """Of the whole objective, roughly, from the scales of the last `measure`."""
-        length = self.length if self.length > 0.0 else 1.0
+        length = self.unit_length()
         guess = self.curvature + (self.gradient_norm + self.force) / length
         return guess if guess > 0.0 else 1.0
 
@@ -192,7 +196,7 @@ class Model(Compiled):
         smooth = max(norm(self.smooth_gradient), self.curvature * self.length)
         weakest = self.force
         for term in self.terms:
-            force = term.variation / (self.length or 1.0)
+            force = term.variation / self.unit_length()
             if term.folded:
                 smooth = max(smooth, force)
             elif force > 0.0:

@@ -42,7 +42,7 @@ class ProximalMethod(Method):
         model = self.model
         if model.is_one_term and model.terms[0].near_kink:
             self.stationarity = model.certify_exact_fit()
-            if self.stationarity <= self.run.tol and model.fun <= self.run.fun + model.rounding():
+            if self.meets_tol():
                 return
         self.rules.set_metric(alpha)
         self.inner.solve(self.rules.mu(self.k - 1))
@@ -52,10 +52,15 @@ class ProximalMethod(Method):
         if math.isnan(self.subproblem.gap) and self.stationarity > self.run.tol:
             self.stationarity = math.nan
 
-    def certified(self) -> bool:
-        """Stop if the model's point meets tol, unless it is worse than the current one."""
+    def meets_tol(self) -> bool:
+        """Whether the model's point does, without being worse than the current one."""
         run, model = self.run, self.model
-        if not (self.stationarity <= run.tol and model.fun <= run.fun + model.rounding()):
+        return self.stationarity <= run.tol and model.fun <= run.fun + model.rounding()
+
+    def certified(self) -> bool:
+        """Stop at the model's point if it meets tol."""
+        run, model = self.run, self.model
+        if not self.meets_tol():
             return False
         if not run.is_at(model.point):
             run.accept(model.point, model.fun, self.stationarity)

@@ -26,11 +26,11 @@ class Rules(Compiled):
         size = sub.size
         sub.model.fold()
         sub.arrange()
-        if sub.size > size:  # the curvature of a term that was folded is gone
-            self.next_alpha = min(self.next_alpha, self.initial_alpha())
         if k == 0:
             sub.guess_normal_multiplier()
             self.next_alpha = self.initial_alpha()
+        elif sub.size > size:  # the curvature of a term that was folded is gone
+            self.next_alpha = min(self.next_alpha, self.initial_alpha())
         return self.next_alpha
 
     def initial_alpha(self) -> float:
@@ -103,8 +103,7 @@ class FixedRules(Rules):
         model = self.subproblem.model
         if self.given_alpha > 0.0:
             return self.given_alpha
-        length = model.length if model.length > 0.0 else 1.0
-        guess = max(model.lipschitz_constant(), model.force / length)
+        guess = max(model.lipschitz_constant(), model.force / model.unit_length())
         return guess if guess > 0.0 else 1.0
 
 
