@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
+from .._adapt import role_of
 from .._linalg import Matrix
 from .._problem import Problem
 from ..operators import Manifold, Mapping, Regularizer, Smooth
-from ..operators._adapters import as_operator, role_of
+from ..operators._adapters import as_operator
 from .derivatives import check_mapping, check_smooth
 from .manifold import check_manifold
 from .probe import Probe

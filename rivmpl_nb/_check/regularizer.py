@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from .._adapt import is_written
 from .._linalg import EPS, Matrix
-from ..operators._adapters import is_written
 from .derivatives import check_gradient
 from .probe import DIFFERENCED, Probe, size
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from rivmpl_nb._compile import chosen_by, kernel
-from rivmpl_nb._compile.interface import Method
-from rivmpl_nb._compile.internals import is_jitclass_instance, jitclass_methods
-from rivmpl_nb._linalg import Matrix, copy
+from .._compile import chosen_by, kernel
+from .._compile.interface import Method
+from .._compile.internals import is_jitclass_instance, jitclass_methods
+from .._linalg import Matrix, copy
 
 # Put in the corners of `out` before a call. No result has this value, and adding one keeps it.
 _UNSET = -1.2345678901234567e308

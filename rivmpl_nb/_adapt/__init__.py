@@ -1,0 +1,5 @@
+"""Fits users' own classes to the protocol. Operators enter through `operators._adapters`."""
+
+from .adapters import adapt, is_written, role_of
+
+__all__ = ["adapt", "is_written", "role_of"]

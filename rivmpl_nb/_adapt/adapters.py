@@ -1,0 +1,235 @@
+"""Fits a user's object, of any class, to the protocol.
+
+An adapter is a generated subclass of the role whose kernels forward to the user's. Whatever the
+user left out keeps the role's fallback.
+"""
+
+import copy as copying
+import functools
+import inspect
+from collections.abc import Hashable
+from typing import Any, cast
+
+import numpy as np
+
+from .. import _validate
+from .._compile import Foreign, instantiate
+from .._compile.interface import Method
+from .._compile.internals import is_jitclass_instance, jitclass_methods
+from .._linalg import Matrix, axpy, combine, norm, scale
+from ..operators._adapters import Role, as_operator
+from ..operators._protocol import Manifold, Mapping, Operator, Regularizer, Shape, Smooth, describe
+from .forwarding import forwarding_kernels, returns_result
+
+_ROLES: tuple[Any, ...] = (Manifold, Mapping, Regularizer, Smooth)
+
+
+class Adapter(Operator):
+    kernels: tuple[str, ...]  # those that the user wrote
+    returning: tuple[str, ...]  # those of them that return their result in place of filling `out`
+    role: Any
+
+    def __init__(self, original: Any) -> None:
+        self.original = original
+
+    def hook(self, name: str) -> Any:
+        """The user's own method of this name, or None."""
+        return getattr(self.original, name) if _defines(self.original, name) else None
+
+    def check_shape(self, shape: Shape) -> None:
+        if check := self.hook("check_shape"):
+            check(shape)
+
+    def allocate(self, shape: Shape) -> None:
+        if not is_jitclass_instance(self.original):
+            self.original = copying.copy(self.original)
+        if allocate := self.hook("allocate"):
+            allocate(shape)
+        self.user, self.running = Foreign(self.original, self.kernels), np.zeros(1, dtype=np.int64)
+
+    def _interrupted(self) -> str | None:
+        number, self.running[0] = self.running[0], 0
+        return f"{type(self).__name__}.{self.kernels[number - 1]}" if number else None
+
+    def __repr__(self) -> str:
+        if is_jitclass_instance(self.original):
+            return describe(self.original, jitclass_methods(self.original)["__init__"].py_func)
+        plain = type(self.original).__repr__ is object.__repr__
+        return describe(self.original) if plain else repr(self.original)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return as_operator, ("operator", self.original, self.role)
+
+    def __copy__(self) -> "Adapter":
+        duplicate = object.__new__(type(self))
+        vars(duplicate).update(vars(self))
+        return duplicate
+
+
+class _ManifoldAdapter(Adapter, Manifold):
+    def __init__(self, original: Any) -> None:
+        super().__init__(original)
+        if (shape := getattr(original, "shape", None)) is None:
+            shape = self.random_point(np.random.default_rng(0)).shape
+        self.shape = _matrix_shape(self, "shape", shape)
+        self.normal_shape()  # so that a mistake is reported now
+
+    def random_point(self, rng: np.random.Generator) -> Matrix:
+        name = f"the result of {type(self.original).__name__}.random_point"
+        return _validate.dense(name, self.original.random_point(rng), vector_as_column=True)
+
+    def infeasibility(self, x: Matrix) -> float:
+        if measure := self.hook("infeasibility"):
+            return float(measure(x.copy()))
+        twin, moved = instantiate(self.prepared(self.shape)), np.zeros(self.shape)
+        twin.linearize(x.copy())
+        twin.retract(x.copy(), np.zeros(self.shape), moved)
+        if not np.isfinite(moved).all():
+            raise ValueError(
+                f"{type(self).__name__}.retract(x, 0) gave NaN or infinity, not x. Either x is not "
+                "on the manifold, or retract divides by the length of a zero step."
+            )
+        return float(np.linalg.norm(moved - x) / (np.linalg.norm(moved) or 1.0))
+
+    def normal_shape(self) -> Shape:
+        declared = self.hook("normal_shape")
+        written = [name in self.kernels for name in ("normal_coordinates", "normal_vector")]
+        if (declared or any(written)) and not all(written):
+            raise TypeError(
+                f"{type(self).__name__} must define both normal_coordinates and normal_vector, or "
+                "neither of them and no normal_shape."
+            )
+        return _matrix_shape(self, "normal_shape", declared()) if declared else self.shape
+
+
+class _MappingAdapter(Adapter, Mapping):
+    def __init__(self, original: Any) -> None:
+        super().__init__(original)
+        self.observed: dict[Shape, Shape] = {}
+
+    def output_shape(self, shape: Shape) -> Shape:
+        if declared := self.hook("output_shape"):
+            return _matrix_shape(self, "output_shape", declared(shape))
+        if "apply" not in self.returning:
+            return shape
+        if shape not in self.observed:
+            self.observed[shape] = _matrix_shape(self, "apply's shape", self.try_apply(shape))
+        return self.observed[shape]
+
+    def try_apply(self, shape: Shape) -> tuple[int, ...]:
+        """The shape of the result, from one call in Python, where NumPy checks every index."""
+        x, user = np.random.default_rng(0).uniform(0.1, 1.0, shape), self.prepared(shape).original
+        try:
+            with np.errstate(all="ignore"):
+                if is_jitclass_instance(user):
+                    return np.shape(jitclass_methods(user)["apply"].py_func(user, x))
+                return np.shape(user.apply(x))
+        except Exception as error:
+            raise ValueError(
+                f"{type(self).__name__}.apply failed on an x of shape {shape}: {error}. "
+                "Check that its data match the manifold's shape, or define output_shape."
+            ) from error
+
+
+class _RegularizerAdapter(Adapter, Regularizer):
+    def __init__(self, original: Any) -> None:
+        super().__init__(original)
+        name = f"{type(original).__name__}.weak_convexity"
+        self.weak_convexity = _validate.nonnegative(name, getattr(original, "weak_convexity", 0.0))
+
+    def allocate(self, shape: Shape) -> None:
+        super().allocate(shape)
+        if "prox_jacobian" not in self.kernels:
+            self.nearby, self.nearby_prox = np.empty(shape), np.empty(shape)
+
+    def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
+        """A central difference, for a regularizer without a Jacobian of its own."""
+        length, size = norm(d), norm(z)
+        h = 1e-8 * (size if size > 0.0 else length) / length if length > 0.0 else 1.0
+        combine(1.0, z, h, d, self.nearby)
+        self.prox(self.nearby, step, out)
+        combine(1.0, z, -h, d, self.nearby)
+        self.prox(self.nearby, step, self.nearby_prox)
+        axpy(-1.0, self.nearby_prox, out)
+        scale(0.5 / h, out, out)
+
+
+class _SmoothAdapter(Adapter, Smooth):
+    pass
+
+
+_ADAPTERS = dict(
+    zip(
+        _ROLES,
+        (_ManifoldAdapter, _MappingAdapter, _RegularizerAdapter, _SmoothAdapter),
+        strict=True,
+    )
+)
+
+
+def adapt(name: str, value: Any, role: type[Role]) -> Role:
+    """An adapter for an object that is not a built-in operator. `name` is the argument's name."""
+    kind = _kind(role)
+    if isinstance(value, type):
+        raise TypeError(f"{name} must be an instance: write {value.__name__}(...)")
+    if isinstance(value, _ROLES) and not isinstance(value, role):
+        raise TypeError(f"{name} must be a {kind}, got {value!r}")
+    for method in role._required:
+        if not _defines(value, method):
+            wanted = ", ".join(inspect.signature(getattr(role, method)).parameters)
+            raise TypeError(
+                f"{name}: {type(value).__name__} has no method {method}, which a {kind} needs. "
+                f"Define {method}({wanted})."
+            )
+    assert role._interface is not None
+    written = [method for method in role._interface.methods if _defines(value, method.name)]
+    styles = tuple((method, returns_result(value, method)) for method in written)
+    return _adapter_class(type(value).__name__, cast(Hashable, role), styles)(value)
+
+
+def role_of(value: Any) -> Any:
+    """The role of which `value` has the most required methods."""
+    if isinstance(value, _ROLES):
+        return next(role for role in _ROLES if isinstance(value, role))
+    counts = {role: sum(_defines(value, name) for name in role._required) for role in _ROLES}
+    best, second = sorted(_ROLES, key=lambda role: -counts[role])[:2]
+    if counts[best] == counts[second]:
+        needs = "; ".join(f"a {_kind(role)} needs {', '.join(role._required)}" for role in _ROLES)
+        raise TypeError(f"{type(value).__name__} is not an operator: {needs}")
+    return best
+
+
+def is_written(operator: Operator, kernel_name: str) -> bool:
+    """Whether the kernel is the operator's own, and not a fallback."""
+    return _defines(operator.original if isinstance(operator, Adapter) else operator, kernel_name)
+
+
+def _matrix_shape(adapter: Adapter, source: str, shape: Any) -> Shape:
+    """A vector is a column."""
+    name = f"{type(adapter).__name__}.{source}"
+    if not isinstance(shape, tuple | list) or len(shape) not in (1, 2):
+        raise ValueError(f"{name} must be (rows, columns) or (rows,), got {shape!r}")
+    rows, columns = (_validate.count(name, size) for size in (*shape, 1)[:2])
+    return rows, columns
+
+
+def _kind(role: type) -> str:
+    return role.__name__.lower().replace("smooth", "smooth term")
+
+
+def _defines(value: Any, name: str) -> bool:
+    inherited = [getattr(role, name, None) for role in _ROLES]
+    return callable(getattr(value, name, None)) and (
+        getattr(type(value), name, True) not in inherited
+    )
+
+
+@functools.cache
+def _adapter_class(name: str, role: Any, styles: tuple[tuple[Method, bool], ...]) -> Any:
+    body = {
+        "__module__": __name__,
+        "role": role,
+        "kernels": tuple(method.name for method, _ in styles),
+        "returning": tuple(method.name for method, returning in styles if returning),
+    }
+    return type(name, (_ADAPTERS[role],), body | forwarding_kernels(name, styles))
