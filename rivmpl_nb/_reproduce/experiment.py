@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import __version__
 from .store import Store
 from .trial import Outcome, Trial
 
@@ -23,7 +24,7 @@ HEADINGS = {
 _FORMATS = {"objective": ".5f", "infeasibility": ".1e", "iterations": ".1f"}
 _FORMATS |= dict.fromkeys(("sparsity", "nmi"), ".4f")
 _USUAL_ENDS = ("CONVERGED", "SMALL_CHANGE", "MAX_TIME")
-CUT_SHORT, ENDS = "*", "ended by"
+CUT_SHORT, ENDS, ORIGINS = "*", "ended by", "solved by"
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,12 @@ def cut_short(outcomes: list[Outcome]) -> bool:
 
 
 def summary(outcomes: list[Outcome]) -> dict[str, str]:
-    """The cells of a row of ours: the trials, their means, and those that ended unusually."""
+    """The cells of a row of ours: the trials, their means, and those that are unusual."""
     row = {"trials": f"{len(outcomes)}{CUT_SHORT * cut_short(outcomes)}"} | cells(means(outcomes))
     if ends := Counter(o["status"].lower() for o in outcomes if o["status"] not in _USUAL_ENDS):
         row[ENDS] = ", ".join(f"{n} {status}" for status, n in ends.items())
+    if (origins := Counter(o["library"] for o in outcomes)).keys() != {__version__}:
+        row[ORIGINS] = ", ".join(f"{version} ({n})" for version, n in origins.items())
     return row
 
 

@@ -10,6 +10,7 @@ from .._files import atomic_write
 from .experiment import (
     ENDS,
     HEADINGS,
+    ORIGINS,
     Experiment,
     Plan,
     cut_short,
@@ -53,11 +54,12 @@ class Figure(Experiment):
             dict(zip(self.labels, map(str, key), strict=True)) | summary(outcomes)
             for key, outcomes in done.items()
         ]
-        table = markdown(rows, [*self.labels, "trials", *HEADINGS.values(), ENDS], len(self.labels))
+        headings = [*self.labels, "trials", *HEADINGS.values(), ENDS, ORIGINS]
+        table = markdown(rows, headings, len(self.labels))
         try:
             from matplotlib.figure import Figure as Canvas
         except ImportError:
-            return f"{table}\n\nThe plot needs matplotlib: pip install 'rivmpl-nb[plot]'"
+            return f"{table}\n\nThe plot needs matplotlib: pip install matplotlib"
         width, height = _PANEL_INCHES
         canvas = Canvas((self.panels * width, height), layout="constrained")
         self.draw(canvas.subplots(1, self.panels), done)

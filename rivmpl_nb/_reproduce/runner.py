@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from .. import __version__
 from .._files import atomic_write
-from .experiment import CUT_SHORT, Experiment, Plan
+from .experiment import CUT_SHORT, ORIGINS, Experiment, Plan
 from .figures import FIGURES
 from .store import Store
 from .tables import TITLES, Table
@@ -17,6 +18,10 @@ _LEGEND = (
     "steps per iteration. Our times are CPU seconds on one thread; the paper's are from MATLAB on "
     f"another machine. A {CUT_SHORT} marks rows that the time limit cut short, as does a cross "
     "in a plot."
+)
+_OTHER_VERSIONS = (
+    f"`{ORIGINS}` counts the trials by version, in rows that hold some from another rivmpl than "
+    f"this one, {__version__}. Choose another --output to solve them afresh."
 )
 
 
@@ -54,7 +59,8 @@ class Runner:
         sections = [f"## {title}\n\n{body}" for title, body in bodies if body]
         if not sections:
             return ""
-        text = "\n\n".join([*sections, _LEGEND, *self.notes]) + "\n"
+        mixed = [_OTHER_VERSIONS] if any(f"{ORIGINS} |" in text for text in sections) else []
+        text = "\n\n".join([*sections, _LEGEND, *mixed, *self.notes]) + "\n"
         with atomic_write(self.output / REPORT) as file:
             file.write(text)
         return text

@@ -12,7 +12,10 @@ _REQUIRED = {"objective": float, "iterations": int, "time": float, "status": str
 
 
 class Store:
-    """The outcomes in the file at `path` that a run with this limit on each solve can use."""
+    """The outcomes in the file at `path` that a run with this limit on each solve can use.
+
+    Each is marked with the version of the library that solved it, and any version's is used.
+    """
 
     def __init__(self, path: Path, max_time: float | None) -> None:
         self.path, self.max_time = path, max_time
@@ -26,7 +29,7 @@ class Store:
 
     def add(self, trial: Trial, outcome: Outcome) -> None:
         # Read afresh, to keep what another run has added meanwhile.
-        self._outcomes |= self._read() | {trial.key: outcome}
+        self._outcomes |= self._read() | {trial.key: outcome | {"library": __version__}}
         with atomic_write(self.path) as file:
             content = {"version": _VERSION, "library": __version__, "trials": self._outcomes}
             file.write(json.dumps(content))
@@ -36,14 +39,14 @@ class Store:
             content = json.loads(self.path.read_bytes())
             if content["version"] != _VERSION:
                 cause = f"has format version {content['version']}, but only {_VERSION} can be read"
-            elif content["library"] != __version__:
-                cause = f"holds results of rivmpl {content['library']}, but this is {__version__}"
             elif all(
                 isinstance(outcome[name], kind)
                 for outcome in content["trials"].values()
                 for name, kind in _REQUIRED.items()
             ):
-                return content["trials"]
+                # Release 0.1.0 named the library once, for the whole file.
+                origin = {"library": content["library"]}
+                return {key: origin | outcome for key, outcome in content["trials"].items()}
             else:
                 cause = "is damaged"
         except FileNotFoundError:

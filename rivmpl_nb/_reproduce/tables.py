@@ -8,7 +8,17 @@ from importlib.resources import files
 
 import numpy as np
 
-from .experiment import ENDS, HEADINGS, Experiment, Plan, cells, finished, markdown, summary
+from .experiment import (
+    ENDS,
+    HEADINGS,
+    ORIGINS,
+    Experiment,
+    Plan,
+    cells,
+    finished,
+    markdown,
+    summary,
+)
 from .instances import Clustering, GroupPCA, Instance, RealCells, Symplectic
 from .store import Store
 from .trial import PAPER_METHODS, Trial
@@ -72,7 +82,7 @@ class Table(Experiment):
                     )
         objective, *others = HEADINGS.values()
         headings = ["instance", "method", "source", "trials", objective, "error", "z", *others]
-        return markdown(rows, [*headings, ENDS], text_columns=3)
+        return markdown(rows, [*headings, ENDS, ORIGINS], text_columns=3)
 
 
 def _errors(objectives: list[float], expected: float | None) -> dict[str, str]:

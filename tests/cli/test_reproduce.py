@@ -93,11 +93,28 @@ def test_a_solve_that_was_cut_short_is_repeated_only_with_more_time(
     assert "1* |" not in capsys.readouterr().out
 
 
+def test_trials_of_another_version_are_kept_and_marked(clustering, solved, tmp_path, capsys):
+    main(clustering)
+    assert "solved by" not in capsys.readouterr().out
+    path = tmp_path / "out/results.json"
+    old = json.loads(path.read_text())["trials"]
+    for outcome in old.values():
+        del outcome["library"]
+    path.write_text(json.dumps({"version": 1, "library": "0.0.1", "trials": old}))
+    for _ in range(2):
+        assert main([*clustering, "--trials", "3"]) == exits.SUCCESS
+        out = capsys.readouterr().out
+        assert out.count(f"0.0.1 (1), {__version__} (2)") == 2
+        assert "solve them afresh" in out
+    assert [trial.seed for trial in solved] == [1, 1, 2, 2, 3, 3]
+    kept = json.loads(path.read_text())["trials"]
+    assert all(kept[key] == outcome | {"library": "0.0.1"} for key, outcome in old.items())
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         ({"version": 2}, "format version 2"),
-        ({"version": 1, "library": "0.0", "trials": {}}, "results of rivmpl 0.0"),
         ({"version": 1, "library": __version__, "trials": {"a": {}}}, "damaged"),
         ([1, 2], "not a results file"),
     ],
