@@ -35,13 +35,22 @@ def run(args: argparse.Namespace) -> int:
     def describe(model: GroupSparsePCA | RobustSparsePCA, data: NamedMatrix) -> Findings:
         shares, used = model.explained_variance_ratio_, int(model.support_.sum())
         names = numbered("PC", args.components)
+        span, added = f"{model.span_variance_ratio_:.1%}", f"{shares.sum():.1%}"
+        each = ", ".join(f"{share:.1%}" for share in shares)
+        if span == added:
+            explained = f"{span} of the variance ({each})"
+        else:
+            explained = (
+                f"{span} of the variance in the span of the components; their scores are "
+                f"correlated, and add up to {added} if what they share counts once ({each})"
+            )
         return Findings(
-            f"{used} features explain {shares.sum():.1%} of the variance "
-            f"({', '.join(f'{share:.1%}' for share in shares)})",
+            f"{used} features explain {explained}",
             {
                 "features_used": used,
                 "explained_variance": model.explained_variance_.tolist(),
                 "explained_variance_ratio": shares.tolist(),
+                "span_variance_ratio": model.span_variance_ratio_,
             },
             Table(model.components_.T, data.column_names, names),
             lambda: Table(model.transform(data.values), data.row_names, names),

@@ -52,6 +52,9 @@ class Covariance:
         entries = self.factor.data if sparse.issparse(self.factor) else self.factor
         return float(np.vdot(entries, entries) - np.vdot(self.center, self.center))
 
+    def diagonal(self) -> np.ndarray:
+        return (self.factor * self.factor).sum(axis=0) - self.center[0] ** 2
+
     def times(self, x: Matrix) -> Matrix:
         """S X"""
         return self.factor.T @ (self.factor @ x) - self.center.T @ (self.center @ x)

@@ -1,12 +1,11 @@
 import numpy as np
 
-from .. import operators as op
 from .._linalg import Matrix
 from .._problem import Problem
 from .._solvers.result import Result
 from .covariance import Covariance
 from .pca import SparsePCA
-from .selection import axes_on, best_features, heaviest, n_kept
+from .selection import axes_on, group_problem, heaviest, n_kept
 
 
 class GroupSparsePCA(SparsePCA):
@@ -27,6 +26,7 @@ class GroupSparsePCA(SparsePCA):
     Attributes:
         components_: orthonormal rows, by falling variance, each with its largest entry positive.
         explained_variance_, explained_variance_ratio_: of each component's scores.
+        span_variance_ratio_: the sum of those ratios, since the scores are uncorrelated.
         support_: a mask of the features that are used.
         mean_: the mean of each feature.
         lam_, result_, n_iter_: the weight that was used, and the solve that selected the features.
@@ -55,19 +55,14 @@ class GroupSparsePCA(SparsePCA):
         return float(np.linalg.norm(x, axis=1).sum())
 
     def _problem(self, covariance: Covariance, lam: float) -> Problem:
-        # `problems.group_sparse_pca` also penalizes correlated scores. Rotating X removes that term
-        # and changes neither of these, so the two models select the same features.
-        return Problem(
-            op.Stiefel(covariance.n_features, self.n_components),
-            smooth=covariance.negated_variance(),
-            terms=[(op.L21(lam), op.Identity())],
-        )
+        return group_problem(covariance, self.n_components, lam)
 
-    def _loadings(
-        self, covariance: Covariance, lam: float, result: Result
+    def _loadings(self, covariance: Covariance, result: Result) -> Matrix:
+        features = heaviest(result, max(n_kept(result), self.n_components))
+        return axes_on(covariance, features, self.n_components)
+
+    def _within_max_features(
+        self, covariance: Covariance, axes: Matrix
     ) -> tuple[Matrix, float, Result]:
-        if self.max_features is None:
-            features = heaviest(result, max(n_kept(result), self.n_components))
-        else:
-            features = best_features(covariance, result, self.max_features)
+        features, lam, result = self._selected(covariance, axes)
         return axes_on(covariance, features, self.n_components), lam, result

@@ -1,6 +1,6 @@
 """What the two sparse PCA estimators share: the weight, the order, the variance and the maps."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,18 +9,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _validate
 from .._linalg import Matrix
-from .._many import counted
 from .._problem import Problem
 from .._solvers.result import Result
 from .base import Estimator, checked_coordinates
 from .covariance import NO_VARIANCE, Covariance
-from .selection import n_kept
-
-_SEARCH_STEPS = 16
-_SEARCH_RESOLUTION = 1.01
-_SEARCH_CEILING = (
-    256.0  # times the default weight, far beyond where one feature a component is left
-)
+from .selection import best_features, search, typical_variance
 
 
 class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
@@ -51,21 +44,21 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
         covariance = self._prepare(covariance)
         axes = covariance.principal_axes(rank)
-        if self.lam is None:
-            lam = self._default_weight(covariance, axes)
+        if self.max_features is not None:
+            loadings, lam, result = self._within_max_features(covariance, axes)
         else:
-            lam = _validate.nonnegative("lam", self.lam)
-        if self.max_features is None:
+            given = self._default_weight(covariance, axes) if self.lam is None else self.lam
+            lam = _validate.nonnegative("lam", given)
             result = self._solve(self._problem(covariance, lam), axes)
-        else:
-            lam, result = self._search(lambda lam: self._problem(covariance, lam), axes, lam)
-        loadings, lam, result = self._loadings(covariance, lam, result)
+            loadings = self._loadings(covariance, result)
 
-        order, self.explained_variance_ = _added_variance(covariance.of_scores(loadings))
+        order, self.explained_variance_ = added_variance(covariance.of_scores(loadings))
         self.explained_variance_ratio_ = self.explained_variance_ / total
         self.components_ = _with_positive_peaks(loadings.T[order])
         self.mean_, self.n_components_ = mean, rank
         self.support_ = self.components_.any(axis=0)
+        self._span_covariance = covariance.of_scores(self._span())
+        self.span_variance_ratio_ = min(float(self._span_covariance.trace() / total), 1.0)
         self._record(result, lam)
         return self
 
@@ -85,9 +78,44 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         gram = self.components_ @ self.components_.T
         return scores @ np.linalg.pinv(gram, hermitian=True) @ self.components_ + self.mean_
 
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean log-likelihood of the samples under probabilistic PCA, as in `PCA.score`.
+
+        The Gaussian has the training covariance in the span of the components, and spreads the
+        rest of the variance evenly outside it. On held-out samples, too many components or
+        features lower this score, as too few do.
+        """
+        check_is_fitted(self, "components_")
+        X, span = self._checked(X, reset=False), self._span()
+        (n, p), rank = X.shape, span.shape[1]
+        # Estimators that were pickled before they had a score know only the variances.
+        inside = getattr(self, "_span_covariance", np.diag(self.explained_variance_[:rank]))
+        total = self.explained_variance_.sum() / self.explained_variance_ratio_.sum()
+        variances, turn = np.linalg.eigh(inside)
+        floor = NO_VARIANCE * total
+        noise = max((total - variances.sum()) / max(p - rank, 1), floor)
+        variances, span = variances.clip(floor), span @ turn
+
+        if _validate.is_sparse(X):
+            scores = X @ span - self.mean_ @ span
+            stored = X.data - self.mean_[X.indices]
+            zeros = n - np.bincount(X.indices, minlength=p)
+            squares = stored @ stored + zeros @ self.mean_**2
+        else:
+            centred = X - self.mean_
+            scores, squares = centred @ span, np.vdot(centred, centred)
+        outside = max(squares - np.vdot(scores, scores), 0.0) if rank < p else 0.0
+        distance = ((scores**2 / variances).sum() + outside / noise) / n
+        volume = np.log(variances).sum() + (p - rank) * np.log(noise) + p * np.log(2 * np.pi)
+        return float(-0.5 * (distance + volume))
+
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
+
+    def _span(self) -> Matrix:
+        """The components as exactly orthonormal columns."""
+        return np.linalg.qr(self.components_.T)[0]
 
     def _prepare(self, covariance: Covariance) -> Covariance:
         """Settle the model's other weights, and give the covariance the form that it needs."""
@@ -99,42 +127,28 @@ class SparsePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def _problem(self, covariance: Covariance, lam: float) -> Problem:
         raise NotImplementedError
 
-    def _loadings(
-        self, covariance: Covariance, lam: float, result: Result
+    def _loadings(self, covariance: Covariance, result: Result) -> Matrix:
+        """Unit columns with exact zeros."""
+        raise NotImplementedError
+
+    def _within_max_features(
+        self, covariance: Covariance, axes: Matrix
     ) -> tuple[Matrix, float, Result]:
-        """Unit columns with exact zeros, within `max_features`, and their weight and solve."""
+        """The loadings, and their weight and solve."""
         raise NotImplementedError
 
     def _default_weight(self, covariance: Covariance, axes: Matrix) -> float:
-        variances = covariance.of_scores(axes).diagonal()
-        # Unlike the plain mean, the geometric one does not let a dominant component erase the rest.
-        typical = np.exp(np.log(variances[variances > NO_VARIANCE * variances.max()]).mean())
-        return float(self._PENALTY_SHARE * len(variances) * typical / self._penalty(axes))
+        return self._PENALTY_SHARE * typical_variance(covariance, axes) / self._penalty(axes)
 
-    def _search(
-        self, build: Callable[[float], Problem], axes: Matrix, lam: float
-    ) -> tuple[float, Result]:
-        """Bisect for the largest weight that keeps at least `max_features` features.
-
-        Every solve starts on the dense side, because a feature that has left seldom returns.
-        """
+    def _selected(self, covariance: Covariance, axes: Matrix) -> tuple[np.ndarray, float, Result]:
+        """`max_features` features, with the weight and the solve that they started from."""
         assert self.max_features is not None
-        low, high, ceiling = 0.0, np.inf, _SEARCH_CEILING * lam
-        dense = self._solve(build(low), axes, quiet=True)
-        for _ in counted(iter(range(_SEARCH_STEPS)), None, bool(self.verbose)):
-            narrow = high <= _SEARCH_RESOLUTION * low
-            if n_kept(dense) <= self.max_features or narrow or lam > ceiling:
-                break
-            result = self._solve(build(lam), dense, quiet=True)
-            if n_kept(result) >= self.max_features:
-                low, dense = lam, result
-            else:
-                high = lam
-            lam = 2 * low if high == np.inf else np.sqrt(low) * np.sqrt(high) or high / 2
-        return float(low), dense
+        solve = partial(self._solve, quiet=True)
+        lam, result = search(covariance, axes, self.max_features, solve, bool(self.verbose))
+        return best_features(covariance, axes, result, self.max_features), lam, result
 
 
-def _added_variance(covariance: Matrix) -> tuple[list[int], np.ndarray]:
+def added_variance(covariance: Matrix) -> tuple[list[int], np.ndarray]:
     """The scores in greedy order, and the variance of each that those before it do not explain."""
     rest, floor = covariance.copy(), NO_VARIANCE * covariance.max()
     left, order, added = list(range(len(rest))), list[int](), np.zeros(len(rest))

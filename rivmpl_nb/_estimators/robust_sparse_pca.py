@@ -1,4 +1,5 @@
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,8 +10,11 @@ from .._problem import Problem
 from .._solvers.result import Result
 from .base import with_exact_zeros
 from .covariance import Covariance
-from .pca import SparsePCA
-from .selection import best_features
+from .pca import SparsePCA, added_variance
+
+_KEPT_VARIANCE = 0.99  # with max_features, of what ordinary PCA explains on the same features
+_DECORRELATION = 0.1  # a lower weight leaves scores correlated, and a higher one costs zeros
+_MOST_HALVINGS = 6
 
 
 class RobustSparsePCA(SparsePCA):
@@ -27,6 +31,8 @@ class RobustSparsePCA(SparsePCA):
         rho: the weight of the robust term, in the units of the data. The default is twice the
             standard error of the mean, `2 * sqrt(total variance / n_samples)`.
         max_features: the most features that the components may use together, in place of `lam`.
+            They are those that `GroupSparsePCA` selects. The components get zeros of their own
+            only as far as they keep 99% of the variance that it explains.
         tol, max_iter: as in `solve`.
         verbose: show a progress bar.
 
@@ -34,6 +40,8 @@ class RobustSparsePCA(SparsePCA):
         components_: unit rows, orthogonal to about `tol`, each with its largest entry positive.
         explained_variance_, explained_variance_ratio_: what each component's scores add to those
             before it, in falling order. Variance that correlated scores share counts once.
+        span_variance_ratio_: the share of the variance that `inverse_transform` restores. It
+            exceeds the sum of those ratios if the scores are correlated.
         support_: a mask of the features that are used.
         mean_: the mean of each feature.
         lam_, rho_, result_, n_iter_: the weights that were used, and the last solve.
@@ -84,18 +92,39 @@ class RobustSparsePCA(SparsePCA):
             data=covariance.factor, rank=self.n_components, lam=lam, rho=self.rho_
         )
 
-    def _loadings(
-        self, covariance: Covariance, lam: float, result: Result
-    ) -> tuple[Matrix, float, Result]:
+    def _loadings(self, covariance: Covariance, result: Result) -> Matrix:
         loadings = with_exact_zeros(result.x, result.z[0])
-        if self.max_features is not None and loadings.any(axis=1).sum() > self.max_features:
-            # No weight gave exactly max_features. Cutting rows would spoil the orthogonality, so
-            # choose the features and solve again on those.
-            features = best_features(covariance, result, self.max_features)
-            selected = covariance.restricted(features)
-            axes = selected.principal_axes(self.n_components)
-            lam = min(lam, self._default_weight(selected, axes))
-            result = self._solve(self._problem(selected, lam), axes)
-            loadings = np.zeros_like(loadings)
-            loadings[features] = with_exact_zeros(result.x, result.z[0])
-        return loadings / np.linalg.norm(loadings, axis=0), lam, result
+        return loadings / np.linalg.norm(loadings, axis=0)
+
+    def _within_max_features(
+        self, covariance: Covariance, axes: Matrix
+    ) -> tuple[Matrix, float, Result]:
+        """Select the features, and give each component the zeros that cost little variance."""
+        features = self._selected(covariance, axes)[0]
+        selected = covariance.restricted(features)
+        if selected.center.any():
+            selected = selected.dense()
+        start = selected.principal_axes(self.n_components)
+        enough = _KEPT_VARIANCE * selected.of_scores(start).trace()
+        loadings = np.zeros_like(axes)
+        for lam, problem in self._ever_milder(selected, self._default_weight(selected, start)):
+            result = self._solve(problem, start, quiet=True)
+            loadings[features] = self._loadings(selected, result)
+            explained = added_variance(selected.of_scores(loadings[features]))[1].sum()
+            if lam == 0 or explained >= enough:
+                break
+        return loadings, lam, result
+
+    def _ever_milder(self, covariance: Covariance, lam: float) -> Iterator[tuple[float, Problem]]:
+        """Models with falling weights, down to ordinary PCA.
+
+        However small its weight, the l1 norm turns the components within their span, and their
+        scores then share much of their variance. So all but the first penalize that too.
+        """
+        yield lam, self._problem(covariance, lam)
+        correlation = op.L1(_DECORRELATION), op.OffDiagonalGram(covariance.factor)
+        for weight in (lam / 2**halvings for halvings in range(_MOST_HALVINGS + 1)):
+            model = self._problem(covariance, weight)
+            terms = [*model.terms, correlation]
+            yield weight, Problem(model.manifold, smooth=model.smooth, terms=terms)
+        yield 0.0, self._problem(covariance, 0.0)

@@ -1,12 +1,67 @@
 """Choosing features: those that a solve keeps, or a given number of them."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from .. import operators as op
 from .._linalg import Matrix
+from .._many import counted
+from .._problem import Problem
 from .._solvers.result import Result
 from .covariance import NO_VARIANCE, Covariance
 
 _MOST_EXCHANGES = 50
+_SEARCH_STEPS = 16
+_SEARCH_RESOLUTION = 1.01
+_SEARCH_CEILING = 256.0  # times the first weight: far beyond where one feature a component is left
+
+
+def group_problem(covariance: Covariance, rank: int, lam: float) -> Problem:
+    # `problems.group_sparse_pca` also penalizes correlated scores. Rotating X removes that term
+    # and changes neither of these, so the two models select the same features.
+    return Problem(
+        op.Stiefel(covariance.n_features, rank),
+        smooth=covariance.negated_variance(),
+        terms=[(op.L21(lam), op.Identity())],
+    )
+
+
+def typical_variance(covariance: Covariance, axes: Matrix) -> float:
+    """The number of axes times the geometric mean of their variances.
+
+    Unlike the plain mean, that one does not let a dominant component erase the rest.
+    """
+    variances = covariance.of_scores(axes).diagonal()
+    live = variances[variances > NO_VARIANCE * variances.max()]
+    return float(len(variances) * np.exp(np.log(live).mean()))
+
+
+def search(
+    covariance: Covariance,
+    axes: Matrix,
+    count: int,
+    solve: Callable[[Problem, Any], Result],
+    progress: bool,
+) -> tuple[float, Result]:
+    """Bisect for the largest weight of the `group_problem` that keeps at least `count` features.
+
+    Every solve starts on the dense side, because a feature that has left seldom returns.
+    """
+    lam = typical_variance(covariance, axes) / np.linalg.norm(axes, axis=1).sum()
+    low, high, ceiling, rank = 0.0, np.inf, _SEARCH_CEILING * lam, axes.shape[1]
+    dense = solve(group_problem(covariance, rank, low), axes)
+    for _ in counted(iter(range(_SEARCH_STEPS)), None, progress):
+        if n_kept(dense) <= count or high <= _SEARCH_RESOLUTION * low or lam > ceiling:
+            break
+        result = solve(group_problem(covariance, rank, lam), dense)
+        if n_kept(result) >= count:
+            low, dense = lam, result
+        else:
+            high = lam
+        lam = 2 * low if high == np.inf else np.sqrt(low) * np.sqrt(high) or high / 2
+    return float(low), dense
 
 
 def n_kept(result: Result) -> int:
@@ -18,15 +73,16 @@ def heaviest(result: Result, count: int) -> np.ndarray:
     return _largest(np.linalg.norm(result.x, axis=1) + result.z[0].any(axis=1), count)
 
 
-def best_features(covariance: Covariance, result: Result, count: int) -> np.ndarray:
+def best_features(covariance: Covariance, axes: Matrix, result: Result, count: int) -> np.ndarray:
     """`count` features that explain much variance, and no less than the heaviest of `result`.
 
     As the weight rises, the features that a solve keeps can drop from thousands to a few at once,
-    and the heaviest before that are only a start. Those that ordinary PCA favours are another.
+    and the heaviest before that are only a start. The others are the features with the most
+    variance, the largest loadings on the principal `axes`, and the most variance along those.
     """
-    rank = result.x.shape[1]
-    plain = _largest(_shares(covariance, covariance.principal_axes(rank)), count)
-    found = [_exchanged(covariance, start, rank) for start in (heaviest(result, count), plain)]
+    merits = covariance.diagonal(), (axes**2).sum(axis=1), _shares(covariance, axes)
+    starts = [heaviest(result, count), *(_largest(merit, count) for merit in merits)]
+    found = [_exchanged(covariance, start, axes.shape[1]) for start in starts]
     return max(found, key=lambda pair: pair[0])[1]
 
 
