@@ -11,8 +11,8 @@ import rivmpl_nb as rv
 from rivmpl_nb._compile.objects import _instantiate
 from rivmpl_nb._solvers.assembly import assemble, choose_mappings
 from rivmpl_nb._solvers.methods import METHODS
-from rivmpl_nb._solvers.newton_cg import NewtonCG
-from rivmpl_nb._solvers.run import ROWS_PER_CHUNK, Run
+from rivmpl_nb._solvers.model.run import ROWS_PER_CHUNK, Run
+from rivmpl_nb._solvers.rivmpl.newton_cg import NewtonCG
 
 ITERATIONS = 3  # of the solve, before its Newton system is taken
 MAX_STEPS = 10  # few enough that the residual stays far above the subnormal numbers
@@ -30,8 +30,8 @@ class NewtonSystem:
     def __init__(self, problem: rv.Problem) -> None:
         x = problem._default_start(np.random.default_rng(1))
         run = Run(x, 0.0, -1.0, -math.inf, ITERATIONS)
-        model, _ = assemble(problem, choose_mappings(problem, cheapest=True), x, None)
-        method = METHODS["rivmpl"].build(problem, model, run, rv.Options())
+        certificate, _ = assemble(problem, choose_mappings(problem, cheapest=True), x, None)
+        method = METHODS["rivmpl"].build(problem, certificate, run, rv.Options())
         only_cg = OnlyCG(method.subproblem, run, published=False)
         only_cg.max_cg = MAX_STEPS
         twins: dict = {}  # shared, so that both work on the same subproblem

@@ -11,9 +11,11 @@ from .._linalg import Matrix
 from .._problem import Problem, cheapest_mapping
 from .._validate import is_sparse
 from ..operators._protocol import Mapping, Operator
-from .model import Model
+from .model.certificate import Certificate
+from .model.model import Model
+from .model.scales import Scales
+from .model.term import Term
 from .result import Result
-from .term import Term
 from .witness import DroppedWitness, Witness, witness_of
 
 # The arrays that a solve holds, with any method. tests/test_memory.py checks these counts.
@@ -57,8 +59,8 @@ def _data_of(value: Any) -> Iterator[Any]:
 
 def assemble(
     problem: Problem, mappings: list[Mapping | None], x: Matrix, warm: Result | None
-) -> tuple[Model, list[Witness]]:
-    """The model, and a witness for each of the problem's terms that shares the model's arrays."""
+) -> tuple[Certificate, list[Witness]]:
+    """The model under its certificate, and for each stated term a witness with its arrays."""
     earlier = warm._witnesses if warm and len(warm._witnesses) == len(problem.terms) else ()
     terms, witnesses = [], list[Witness]()
     for i, (stated, mapping) in enumerate(zip(problem.terms, mappings, strict=True)):
@@ -70,4 +72,4 @@ def assemble(
         multiplier = earlier[i].multiplier_for(mapping) if earlier else None
         if multiplier is not None and multiplier.shape == term.xi.shape:
             term.xi[:] = multiplier if np.isfinite(multiplier).all() else 0.0
-    return Model(problem.manifold, problem.smooth, terms), witnesses
+    return Certificate(Scales(Model(problem.manifold, problem.smooth, terms))), witnesses

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from .._compile import JIT_ENABLED
+from .model.run import ROWS_PER_CHUNK, RUNNING, Run
 from .result import HISTORY_ROW, Iterate, Status
-from .run import ROWS_PER_CHUNK, RUNNING, Run
 
 _POLL_SECONDS = 0.1
 

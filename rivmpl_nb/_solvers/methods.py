@@ -5,28 +5,29 @@ from dataclasses import dataclass
 
 from .. import _validate
 from .._problem import Problem, Published
-from .acceleration import Accelerator
-from .dual_gradient import DualFastGradient
-from .inner import InnerSolver
-from .manpl import ManPL
-from .model import Model
-from .newton_cg import NewtonCG
+from .model.certificate import Certificate
+from .model.run import Method, Run
+from .model.scales import Scales
 from .options import Options
-from .radmm import RADMM
-from .rialm import RiALM
-from .rivmpl import RiVMPL
-from .rules import AdaptiveRules, FixedRules, PublishedRules
-from .run import Method, Run
-from .subproblem import Subproblem
-
-# A term is folded while F is further than this from a kink, relative to its scale. Nearer to it,
-# its curvature would hold back the other terms. A lone term stays folded until it meets tol.
-FOLD_DISTANCE = 1e-2
+from .rivals.manpl import ManPL
+from .rivals.radmm import RADMM
+from .rivals.rialm import RiALM
+from .rivmpl.accelerated import AcceleratedRiVMPL
+from .rivmpl.algorithm_1 import RiVMPL
+from .rivmpl.dual_gradient import DualFastGradient
+from .rivmpl.dual_term import DualTerm
+from .rivmpl.folded_term import FOLD_DISTANCE, FoldedTerm
+from .rivmpl.inner import InnerSolver
+from .rivmpl.newton_cg import NewtonCG
+from .rivmpl.primal import DirectTerm, Primal, Projection
+from .rivmpl.rules import AdaptiveRules, FixedRules, PublishedRules
+from .rivmpl.subproblem import Subproblem
+from .rivmpl.surrogate import Surrogate
 
 
 @dataclass(frozen=True)
 class Recipe:
-    build: Callable[[Problem, Model, Run, Options], Method]
+    build: Callable[[Problem, Certificate, Run, Options], Method]
     settings: tuple[str, ...]  # the fields of Options that it uses, besides ftol
     max_iter: int
     # The stop rule of a method with published parameters.
@@ -43,45 +44,59 @@ def _inner_solver(sub: Subproblem, run: Run, options: Options, published: bool) 
     return DualFastGradient(sub, run, averaged=options.inner_solver == "dfg-averaged")
 
 
-def _structured_subproblem(problem: Problem, model: Model, tol: float) -> Subproblem:
+def _published_subproblem(scales: Scales) -> Subproblem:
+    """Every term is dual."""
+    model = scales.model
+    duals = [DualTerm(Surrogate(t, False), i, model.point.size) for i, t in enumerate(model.terms)]
+    return Subproblem(scales, Projection(model), duals, [])
+
+
+def _structured_subproblem(scales: Scales, tol: float) -> Subproblem:
     """Uses what the terms declare: one identity term is direct, and the others may be folded."""
-    direct = next((term for term in model.terms if term.is_identity), None)
-    for term in model.terms:
-        if term is not direct:
-            term.fold_distance = min(tol, FOLD_DISTANCE) if model.is_one_term else FOLD_DISTANCE
-        term.use_majorant()
-    return Subproblem(model, problem.manifold.normal_shape(), direct)
+    model, duals, folds = scales.model, [], []
+    primal: Primal = Projection(model)
+    # A lone term holds nothing back, so it stays folded until it meets tol.
+    distance = min(tol, FOLD_DISTANCE) if model.is_one_term else FOLD_DISTANCE
+    for i, term in enumerate(model.terms):
+        if term.is_identity and isinstance(primal, Projection):
+            primal = DirectTerm(model, Surrogate(term, True))
+        else:
+            duals.append(DualTerm(Surrogate(term, True), i, model.point.size))
+            folds.append(FoldedTerm(model, i, distance))
+    return Subproblem(scales, primal, duals, folds)
 
 
-def _rivmpl(problem: Problem, model: Model, run: Run, options: Options) -> Method:
-    sub = _structured_subproblem(problem, model, run.tol)
+def _rivmpl(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
+    sub = _structured_subproblem(certificate.scales, run.tol)
     rules = AdaptiveRules(sub, options.mu_max or 0.5, options.gamma or 1e-5)
-    accelerator = Accelerator(sub, options.accelerate is not False)
-    return RiVMPL(run, sub, _inner_solver(sub, run, options, False), rules, accelerator)
+    inner = _inner_solver(sub, run, options, False)
+    return AcceleratedRiVMPL(run, certificate, inner, rules, options.accelerate is not False)
 
 
-def _rivmpl_paper(problem: Problem, model: Model, run: Run, options: Options) -> Method:
-    sub = Subproblem(model, problem.manifold.normal_shape(), direct=None)
+def _rivmpl_paper(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
+    sub = _published_subproblem(certificate.scales)
     weights = [float(getattr(term.regularizer, "weight", 1.0)) for term in problem.terms]
     rules = PublishedRules(
         sub, options.mu_max or 500.0, options.gamma or 1e-5, max(weights, default=0.0)
     )
-    accelerator = Accelerator(sub, bool(options.accelerate))
-    return RiVMPL(run, sub, _inner_solver(sub, run, options, True), rules, accelerator)
+    inner = _inner_solver(sub, run, options, True)
+    if options.accelerate:
+        return AcceleratedRiVMPL(run, certificate, inner, rules, True)
+    return RiVMPL(run, certificate, inner, rules)
 
 
-def _manpl(problem: Problem, model: Model, run: Run, options: Options) -> Method:
-    sub = _structured_subproblem(problem, model, run.tol)
-    rules = FixedRules(sub, options.step_size)
-    return ManPL(run, sub, _inner_solver(sub, run, options, False), rules)
+def _manpl(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
+    sub = _structured_subproblem(certificate.scales, run.tol)
+    inner = _inner_solver(sub, run, options, False)
+    return ManPL(run, certificate, inner, FixedRules(sub, options.step_size))
 
 
-def _radmm(problem: Problem, model: Model, run: Run, options: Options) -> Method:
-    return RADMM(run, model, options)
+def _radmm(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
+    return RADMM(run, certificate, options)
 
 
-def _rialm(problem: Problem, model: Model, run: Run, options: Options) -> Method:
-    return RiALM(run, model, options)
+def _rialm(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
+    return RiALM(run, certificate, options)
 
 
 _RIVMPL = ("accelerate", "mu_max", "gamma", "inner_solver")

@@ -11,10 +11,10 @@ from .._problem import Problem
 from .assembly import assemble, choose_mappings
 from .driver import Driver
 from .methods import recipe_for
-from .model import Model
+from .model.certificate import Certificate
+from .model.run import Run
 from .options import Options
 from .result import Iterate, OperatorError, Result, Status
-from .run import Run
 from .witness import DroppedWitness, Witness
 
 
@@ -74,11 +74,10 @@ def solve(
     warm = x0 if isinstance(x0, Result) else None
     x = problem._default_start(rng) if x0 is None else problem._point("x0", warm.x if warm else x0)
     run = Run(x, tol, ftol if options.ftol is None else options.ftol, target, min(max_iter, 2**62))
-    model, witnesses = assemble(problem, mappings, x, warm)
-    driver = Driver(
-        instantiate(recipe.build(problem, model, run, options)), run, max_time, callback, progress
-    )
-    result = _result(driver.drive(), driver, model, witnesses, method)
+    certificate, witnesses = assemble(problem, mappings, x, warm)
+    built = recipe.build(problem, certificate, run, options)
+    driver = Driver(instantiate(built), run, max_time, callback, progress)
+    result = _result(driver.drive(), driver, certificate, witnesses, method)
     if driver.error is not None:
         summary = f"an operator raised {driver.error!r} in iteration {result.nit + 1}"
         error = OperatorError(". ".join([summary, *getattr(driver.error, "__notes__", ())]))
@@ -93,12 +92,12 @@ def _limit(name: str, value: Any, check: Callable[[str, Any], float], unlimited:
 
 
 def _result(
-    status: Status, driver: Driver, model: Model, witnesses: list[Witness], method: str
+    status: Status, driver: Driver, certificate: Certificate, witnesses: list[Witness], method: str
 ) -> Result:
-    state, scales = driver.state, iter(model.term_scales.tolist())
+    state, scales = driver.state, iter(certificate.term_scales.tolist())
     if status is Status.OPERATOR_ERROR or math.isnan(state["stationarity"]):
         state["stationarity"] = math.inf
-        for term in model.terms:
+        for term in certificate.model.terms:
             term.z[:] = term.xi[:] = math.nan
     return Result(
         x=driver.run.x.copy(),  # the witnesses keep the original

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
 from rivmpl_nb import problems
-from rivmpl_nb._solvers.run import ROWS_PER_CHUNK
+from rivmpl_nb._solvers.model.run import ROWS_PER_CHUNK
 
 from .models import BUILDERS, clustering, group_pca, robust_pca, sparse_pca
 from .test_methods import DATA, METHODS, random_start

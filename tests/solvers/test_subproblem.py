@@ -12,7 +12,7 @@ from rivmpl_nb._compile import instantiate
 from rivmpl_nb._solvers.assembly import assemble, choose_mappings
 from rivmpl_nb._solvers.driver import Driver
 from rivmpl_nb._solvers.methods import METHODS
-from rivmpl_nb._solvers.run import Run
+from rivmpl_nb._solvers.model.run import Run
 
 N, R = 8, 2
 B = np.random.default_rng(0).standard_normal((5, N)) / 2
@@ -53,9 +53,9 @@ def tangency(manifold, x, v):
 def at_the_start(problem, x, inner):
     """A method that is to certify x, which takes one subproblem, solved almost exactly."""
     run = Run(x.copy(), tol=0.0, ftol=-1.0, target=-math.inf, max_iter=0)
-    model, _ = assemble(problem, choose_mappings(problem, cheapest=False), run.x, None)
+    certificate, _ = assemble(problem, choose_mappings(problem, cheapest=False), run.x, None)
     built = METHODS["rivmpl"].build(
-        problem, model, run, rv.Options(mu_max=1e-13, inner_solver=inner)
+        problem, certificate, run, rv.Options(mu_max=1e-13, inner_solver=inner)
     )
     return built, run
 
@@ -78,13 +78,13 @@ def test_the_step_minimizes_the_model(terms, direct, manifold, inner):
     compiled, run = at_the_start(problem, x, inner)
     Driver(instantiate(compiled), run, math.inf, None, False).drive()
     assert run.state[0]["n_subproblems"] == 1
-    assert compiled.subproblem.has_direct == direct
+    assert (compiled.subproblem.normal_size > 0) == direct
 
     # Compiled code keeps its numbers to itself, so the metric comes from a run in Python.
     plain, run = at_the_start(problem, x, inner)
     plain.start()
     plain.rules.set_metric(plain.linearize(run.x))
-    betas = {block.term: block.beta for block in plain.subproblem.blocks}
+    betas = {dual.term: dual.beta for dual in plain.subproblem.duals}
 
     v = cp.Variable((N, R))
     model = cp.sum(cp.multiply(-2 * B.T @ B @ x, v)) + plain.subproblem.alpha / 2 * cp.sum_squares(

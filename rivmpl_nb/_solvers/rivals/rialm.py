@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .._linalg import EPS, Matrix, combine, copy, dot, norm, scale
-from .model import Model
-from .options import Options
-from .run import NUMERICAL_FAILURE, Run
+from ..._linalg import EPS, Matrix, combine, copy, dot, norm, scale
+from ..model.certificate import Certificate
+from ..model.run import NUMERICAL_FAILURE, Run
+from ..options import Options
 from .splitting import MAX_TRIALS, SplittingMethod
 
 MAX_INNER = 5000  # gradient steps in one subproblem
@@ -20,8 +20,8 @@ class RiALM(SplittingMethod):
     """`held` is a term's multiplier. The subproblem is to minimize f plus each term's Moreau
     envelope at F + held / penalty, and its gradient is the residual of the certificate."""
 
-    def __init__(self, run: Run, model: Model, options: Options) -> None:
-        super().__init__(run, model, options.penalty)
+    def __init__(self, run: Run, certificate: Certificate, options: Options) -> None:
+        super().__init__(run, certificate, options.penalty)
         self.growth = options.growth or 0.0
         self.inner_tol = options.inner_tol or 0.0
         self.step_size = self.value = self.stationarity = 0.0
@@ -32,9 +32,9 @@ class RiALM(SplittingMethod):
         self.prepare(relative_penalty=4.0)
         self.hold_multipliers()
         self.evaluate_terms()
-        self.stationarity = self.model.certify()
+        self.stationarity = self.certificate.stationarity()
         if self.inner_tol == 0.0:
-            self.inner_tol = 0.1 * max(norm(self.model.residual), self.mismatch())
+            self.inner_tol = 0.1 * max(norm(self.certificate.residual), self.mismatch())
         self.accept(self.stationarity)
 
     def iterate(self) -> None:
@@ -58,20 +58,20 @@ class RiALM(SplittingMethod):
         else:
             self.adapt()
         self.hold_multipliers()
-        self.model.measure()
+        self.scales.measure()
         self.set_penalties()
         self.evaluate_terms()
-        self.stationarity = self.model.certify()
+        self.stationarity = self.certificate.stationarity()
 
     def adapt(self) -> None:
         """The subproblems get harder with the penalty, so it grows only while z lags behind F."""
         mismatch = self.mismatch()
         if mismatch > max(self.inner_tol, 0.5 * self.last_mismatch):
             self.penalty *= 2.0
-        elif 10.0 * mismatch < self.inner_tol < norm(self.model.residual):
+        elif 10.0 * mismatch < self.inner_tol < norm(self.certificate.residual):
             self.penalty *= 0.5
         self.last_mismatch = mismatch
-        floor = max(0.5 * self.run.tol, FINEST_TOL) * self.model.gradient_scale
+        floor = max(0.5 * self.run.tol, FINEST_TOL) * self.certificate.gradient_scale
         self.inner_tol = max(self.inner_tol / 1.5, floor)
 
     def hold_multipliers(self) -> None:
@@ -93,14 +93,14 @@ class RiALM(SplittingMethod):
 
     def minimize(self) -> int:
         """Gradient descent with Barzilai-Borwein steps. Returns the number of steps."""
-        run, model, gradient = self.run, self.model, self.model.residual
+        run, model, gradient = self.run, self.model, self.certificate.residual
         reference, weight = self.value, 1.0
         self.step_size = self.safe_step_size()
         for steps in range(MAX_INNER):
             done = self.stationarity <= run.tol or model.fun <= run.target
             if done or not norm(gradient) > self.inner_tol or not self.search(reference):
                 return steps
-            self.stationarity = model.certify()
+            self.stationarity = self.certificate.stationarity()
             run.n_inner += 1
             weight = MEMORY * weight + 1.0
             reference += (self.value - reference) / weight
@@ -117,8 +117,8 @@ class RiALM(SplittingMethod):
         """Move to a point below `reference`, or stay and return False."""
         model, point, gradient = self.model, self.last_point, self.last_gradient
         copy(model.point, point)
-        copy(model.residual, gradient)
-        allowed = reference + model.rounding() + 4.0 * EPS * abs(reference)
+        copy(self.certificate.residual, gradient)
+        allowed = reference + self.scales.rounding() + 4.0 * EPS * abs(reference)
         for _ in range(MAX_TRIALS):
             if self.run.aborted():
                 break

@@ -2,10 +2,10 @@
 
 import math
 
-from .._linalg import EPS, axpy, combine, copy, distance, dot, norm, scale
-from .model import Model
-from .options import Options
-from .run import NUMERICAL_FAILURE, STALLED, Run
+from ..._linalg import EPS, axpy, combine, copy, distance, dot, norm, scale
+from ..model.certificate import Certificate
+from ..model.run import NUMERICAL_FAILURE, STALLED, Run
+from ..options import Options
 from .splitting import MAX_TRIALS, SplittingMethod
 
 CERTIFY_EVERY = 10  # iterations: the certificate needs an adjoint product that the step does not
@@ -18,11 +18,11 @@ class RADMM(SplittingMethod):
     """A term's multiplier is its xi. With `held` = z - xi / penalty, the augmented Lagrangian is
     f(x) + sum of penalty / 2 * |F(x) - held|^2, up to a constant."""
 
-    def __init__(self, run: Run, model: Model, options: Options) -> None:
-        super().__init__(run, model, options.penalty)
+    def __init__(self, run: Run, certificate: Certificate, options: Options) -> None:
+        super().__init__(run, certificate, options.penalty)
         self.searches, self.step_size = options.step_size is None, options.step_size or 0.0
         self.smoothing = options.smoothing or 0.0
-        if any(2.0 * self.smoothing * term.weak_convexity >= 1.0 for term in model.terms):
+        if any(2.0 * self.smoothing * term.weak_convexity >= 1.0 for term in self.model.terms):
             raise ValueError(
                 f"smoothing must be below 0.5 / weak_convexity of a term, got {self.smoothing}"
             )
@@ -36,7 +36,7 @@ class RADMM(SplittingMethod):
         if self.searches:
             self.step_size = self.safe_step_size()
         self.update_terms()
-        self.stationarity = self.model.certify()
+        self.stationarity = self.certificate.stationarity()
         self.accept(self.stationarity)
 
     def iterate(self) -> None:
@@ -52,8 +52,8 @@ class RADMM(SplittingMethod):
 
     def move(self) -> bool:
         """The step in x. It leaves the model linearized at the new point, or returns False."""
-        run, model, gradient = self.run, self.model, self.model.residual
-        total, pulled = model.other, model.scratch
+        run, model, gradient = self.run, self.model, self.certificate.residual
+        total, pulled = self.step, self.candidate
         copy(model.gradient, total)
         for split in self.splits:
             term = split.term
@@ -62,7 +62,7 @@ class RADMM(SplittingMethod):
             axpy(1.0, pulled, total)
         model.manifold.project(model.point, total, gradient)
         before = self.lagrangian() if self.searches else 0.0
-        rounding = model.rounding() + 4.0 * EPS * abs(before) if self.searches else 0.0
+        rounding = self.scales.rounding() + 4.0 * EPS * abs(before) if self.searches else 0.0
         for trial in range(MAX_TRIALS if self.searches else 1):
             if trial > 0:
                 if run.aborted():
@@ -100,16 +100,16 @@ class RADMM(SplittingMethod):
             combine(1.0, term.z, self.smoothing - 1.0 / split.penalty, term.xi, split.held)
 
     def test_certificate(self) -> None:
-        self.stationarity = self.model.certify()
+        self.stationarity = self.certificate.stationarity()
         self.lowest = min(self.lowest, self.stationarity)
-        mismatch, gradient = self.mismatch(), norm(self.model.residual)
+        mismatch, gradient = self.mismatch(), norm(self.certificate.residual)
         self.mismatch_leads += mismatch > gradient
         self.gradient_leads += gradient > 10.0 * mismatch
         self.watch(self.stationarity, PATIENCE)
 
     def review(self) -> None:
         """A small penalty lets the iterates circle, and a large one makes the steps short."""
-        self.model.measure()
+        self.scales.measure()
         if self.scaled:
             most = 0.75 * REVIEW_EVERY / CERTIFY_EVERY
             circles = (

@@ -8,19 +8,30 @@ import math
 
 import numpy as np
 
-from .._compile import Compiled
-from .._linalg import Matrix, axpy, combine, copy, dot, norm, scale
+from ..._compile import Compiled
+from ..._linalg import Matrix, axpy, combine, copy, dot, norm, scale
+from ..model.certificate import Certificate
 from .quasi_newton import QuasiNewton
 from .subproblem import Subproblem
 
 MEMORY = 10
 RESUMED_STREAK = 3  # momentum resumes at one half
+LONGEST_MOVE = 0.5  # of the length of x: a retraction bends longer ones out of their direction
+UNSEEN_STREAK = 20  # steps of momentum whose gain is below rounding, before L-BFGS takes over
+# A step falls back into a valley if it leaves less than this share of the excess. With more, the
+# method follows poor extrapolations; with less, it retreats from good ones.
+VALLEY_SHARE = 0.3
+# A step falls into a kink if it promises more than this multiple of alpha |v|^2.
+KINK_DECREASE = 3.0
+# A failure cuts the trust in L-BFGS by this factor. Below the least, momentum takes over.
+DISTRUST, LEAST_TRUST = 0.25, 0.3
 
 
 class Accelerator(Compiled):
-    def __init__(self, subproblem: Subproblem, enabled: bool) -> None:
+    def __init__(self, subproblem: Subproblem, certificate: Certificate, enabled: bool) -> None:
         self.subproblem, self.model, self.enabled = subproblem, subproblem.model, enabled
-        self.quasi_newton = QuasiNewton(self.model, MEMORY if enabled else 0)
+        self.scales, self.certificate = subproblem.scales, certificate
+        self.quasi_newton = QuasiNewton(certificate, MEMORY if enabled else 0)
         self.point, self.direction, self.tangent = np.empty((3, *self.model.point.shape))
         self.ahead = False  # the next step starts at `point`
         self.uses_momentum = True
@@ -48,25 +59,25 @@ class Accelerator(Compiled):
             combine(1.0 - self.trust, step, self.trust, direction, direction)
         model.manifold.project(model.point, direction, self.tangent)
         size = norm(self.tangent)
-        if size > 0.5 * model.length:
-            scale(0.5 * model.length / size, self.tangent, self.tangent)
+        if size > LONGEST_MOVE * self.scales.length:
+            scale(LONGEST_MOVE * self.scales.length / size, self.tangent, self.tangent)
         model.manifold.retract(model.point, self.tangent, self.point)
         self.ahead = math.isfinite(norm(self.point))
 
     def momentum_is_spent(self, move: Matrix) -> bool:
-        model = self.model
         if self.streak <= RESUMED_STREAK + 2:
             return False
         # Below the rounding of the objective, momentum can crawl for ever and never fail.
-        unseen = self.streak > 20 and self.subproblem.decrease < model.rounding()
-        return dot(move, model.residual) > 0.0 or unseen or model.can_precondition()
+        unseen = self.streak > UNSEEN_STREAK and self.subproblem.decrease < self.scales.rounding()
+        climbs = dot(move, self.certificate.residual) > 0.0
+        return climbs or unseen or self.quasi_newton.can_precondition()
 
-    def recovers(self, current: float, value: float) -> bool:
+    def falls_back_into_valley(self, current: float, value: float) -> bool:
         """Whether a step from `point` undid most of its excess over the current objective.
 
         A long move leaves a curved valley of theta(F), and steps then fall back into it quickly.
         """
-        return self.ahead and 0.0 < value - current < 0.3 * (self.model.fun - current)
+        return self.ahead and 0.0 < value - current < VALLEY_SHARE * (self.model.fun - current)
 
     def go_on_from(self, point: Matrix) -> None:
         copy(point, self.point)
@@ -75,7 +86,7 @@ class Accelerator(Compiled):
         """The step from `point` did not lower the objective enough."""
         sub = self.subproblem
         # A step that mostly falls into a kink says nothing about the curvature along it.
-        if sub.decrease < 3.0 * sub.alpha * dot(sub.step, sub.step):
+        if sub.decrease < KINK_DECREASE * sub.alpha * dot(sub.step, sub.step):
             self.quasi_newton.observe()
         self.ahead = False
         self.hand_over()
@@ -84,7 +95,7 @@ class Accelerator(Compiled):
         self.streak = 0
         if self.uses_momentum:
             self.uses_momentum, self.trust = False, 1.0
-        elif self.trust > 0.3:
-            self.trust *= 0.25
+        elif self.trust > LEAST_TRUST:
+            self.trust *= DISTRUST
         else:
             self.uses_momentum, self.streak = True, RESUMED_STREAK

@@ -2,8 +2,8 @@
 
 import math
 
-from .._linalg import dot, scale
-from .proximal import ProximalMethod
+from ..._linalg import dot, scale
+from ..rivmpl.proximal import ProximalMethod
 
 MAX_HALVINGS = 50
 
@@ -22,7 +22,7 @@ class ManPL(ProximalMethod):
         for _ in range(MAX_HALVINGS):
             model.manifold.retract(run.x, sub.step, self.candidate)
             value = model.objective(self.candidate)
-            if value <= run.fun - required + model.rounding():
+            if value <= run.fun - required + self.scales.rounding():
                 self.accept(value)
                 return
             scale(0.5, sub.step, sub.step)

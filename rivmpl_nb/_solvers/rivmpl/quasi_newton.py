@@ -4,15 +4,19 @@ import math
 
 import numpy as np
 
-from .._compile import Compiled, kernel
-from .._linalg import Matrix, combine, copy, dot, norm, scale
-from .model import Model
+from ..._compile import Compiled, kernel
+from ..._linalg import Matrix, combine, copy, dot, norm, scale
+from ..model.certificate import Certificate
+
+_LEAST_COSINE = 1e-8  # between a move and its change of gradient: less is no curvature
 
 
 class QuasiNewton(Compiled):
     """Pairs are kept in the ambient space. The caller projects the direction."""
 
-    def __init__(self, model: Model, memory: int) -> None:
+    def __init__(self, certificate: Certificate, memory: int) -> None:
+        model, self.gradient = certificate.model, certificate.residual
+        self.has_preconditioner = model.is_one_term and model.terms[0].mapping.has_preconditioner
         self.model, self.memory, shape = model, memory, model.point.shape
         self.last_point, self.last_gradient, self.scratch = np.empty((3, *shape))
         self.moves, self.changes = np.zeros((2, memory, *shape))
@@ -21,13 +25,13 @@ class QuasiNewton(Compiled):
         self.has_last = False
 
     def observe(self) -> None:
-        point, gradient = self.model.point, self.model.residual
+        point, gradient = self.model.point, self.gradient
         if self.has_last:
             move, change = self.last_point, self.last_gradient
             combine(1.0, point, -1.0, move, move)
             combine(1.0, gradient, -1.0, change, change)
             product, square = dot(move, change), dot(change, change)
-            if product > 1e-8 * math.sqrt(square) * norm(move):
+            if product > _LEAST_COSINE * math.sqrt(square) * norm(move):
                 self.newest = (self.newest + 1) % self.memory
                 self.count = min(self.count + 1, self.memory)
                 copy(move, self.moves[self.newest])
@@ -36,6 +40,16 @@ class QuasiNewton(Compiled):
         copy(point, self.last_point)
         copy(gradient, self.last_gradient)
         self.has_last = True
+
+    def can_precondition(self) -> bool:
+        return self.has_preconditioner and self.model.is_folded[0]
+
+    def precondition(self, u: Matrix, out: Matrix) -> None:
+        """A multiple of the inverse Hessian, roughly, applied to u."""
+        if self.can_precondition():
+            self.model.terms[0].mapping.precondition(self.model.point, u, out)
+        else:
+            copy(u, out)
 
     def direction(self, out: Matrix) -> None:
         """The two-loop recursion, for the last gradient observed."""
@@ -49,9 +63,9 @@ class QuasiNewton(Compiled):
             i = older
 
         change, scratch = changes[self.newest], self.scratch
-        self.model.precondition(change, scratch)
+        self.precondition(change, scratch)
         scaling = self.products[self.newest] / dot(change, scratch)
-        self.model.precondition(out, scratch)
+        self.precondition(out, scratch)
         scale(scaling, scratch, out)
 
         i = (i + 1) % memory

@@ -1,9 +1,12 @@
 """What the outer loops need from a solver of the subproblem."""
 
-from .._compile import Compiled, Interface
+from ..._compile import Compiled, Interface
+from .subproblem import Subproblem
 
 
 class InnerSolver(Compiled):
+    subproblem: Subproblem
+
     def solve(self, mu: float) -> None:
         """Improve the subproblem's zeta until the inexactness test holds with this mu.
 

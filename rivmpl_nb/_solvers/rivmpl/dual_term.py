@@ -1,27 +1,34 @@
-"""The part of the dual function that belongs to one term."""
+"""A term with a multiplier of its own, and its part of the dual function."""
 
 import numpy as np
 
-from .._compile import Compiled
-from .._linalg import Matrix, combine, dot, fill, segment
-from .term import Term
+from ..._compile import Compiled
+from ..._linalg import Matrix, combine, dot, fill, segment
+from .surrogate import Surrogate
 
 
-class Block(Compiled):
-    def __init__(self, term: Term, unknowns: int) -> None:
-        self.term = term
+class DualTerm(Compiled):
+    def __init__(self, surrogate: Surrogate, index: int, unknowns: int) -> None:
+        self.surrogate, self.term, self.index = surrogate, surrogate.term, index
         self.start = 0  # of its segment in dual vectors
         # The paper's reformulation of a weakly convex term adds rho/2 |F'v|^2 to the model and
-        # nothing else, so beta includes rho.
+        # nothing else, so beta includes rho. The rules set it, and `unit`.
         self.beta = 1.0
         self.unit = 1.0  # the size of this block of F' P F'^* / alpha
-        self.shifted = np.empty_like(term.image)  # F + zeta / beta
+        self.shifted = np.empty_like(self.term.image)  # F + zeta / beta
         # With more kinks than x has entries, the dual is flat in most directions.
-        self.is_crowded = term.is_separable and term.image.size > unknowns
+        is_separable = getattr(self.term.regularizer, "is_entrywise_norm", False)
+        self.is_crowded = is_separable and self.term.image.size > unknowns
         self.has_secants = False  # `term.scratch` holds the diagonal W / beta + ridge
 
     def part(self, vector: Matrix) -> Matrix:
-        return segment(vector, self.start, self.term.rows, self.term.columns)
+        return segment(vector, self.start, self.shifted.shape[0], self.shifted.shape[1])
+
+    def place(self, start: int) -> int:
+        """Take the segment from `start`. Returns where it ends."""
+        self.start = start
+        self.surrogate.touch()
+        return start + self.shifted.size
 
     def evaluate(self, zeta: Matrix, direction: Matrix, t: float) -> tuple[float, float]:
         """Set z. Returns the value and the slope at zeta + t * direction."""
@@ -30,7 +37,7 @@ class Block(Compiled):
         image, shifted, z = term.image.ravel(), self.shifted.ravel(), term.z.ravel()
         for i in range(image.size):
             shifted[i] = image[i] + step * (start[i] + t * along[i])
-        term.surrogate.prox(self.shifted, step, term.z)
+        self.surrogate.function.prox(self.shifted, step, term.z)
         # The three terms of the paper's formula cancel badly; this form has only small ones.
         linear = square = slope = 0.0
         for i in range(image.size):
@@ -38,14 +45,14 @@ class Block(Compiled):
             linear += start[i] * move
             slope += along[i] * move
             square += move * move
-        change = term.surrogate.value(term.z) - term.surrogate_penalty
+        change = self.surrogate.function.value(term.z) - self.surrogate.penalty
         return linear + t * slope - 0.5 * self.beta * square - change, slope
 
     def model_change(self, change: Matrix) -> float:
         """theta(F + change) - theta(F) + beta/2 |change|^2"""
         term, proximal = self.term, 0.5 * self.beta * dot(change, change)
         combine(1.0, term.image, 1.0, change, term.scratch)
-        return term.surrogate.value(term.scratch) - term.surrogate_penalty + proximal
+        return self.surrogate.function.value(term.scratch) - self.surrogate.penalty + proximal
 
     def complete_gradient(self, change: Matrix) -> None:
         """Turn F'v into the dual gradient z - F - F'v."""
@@ -54,7 +61,7 @@ class Block(Compiled):
             out[i] = z[i] - image[i] - out[i]
 
     def linearize(self) -> None:
-        self.term.surrogate.linearize(self.shifted, 1.0 / self.beta)
+        self.surrogate.function.linearize(self.shifted, 1.0 / self.beta)
         self.has_secants = False
 
     def use_secants(self, gradient: Matrix, ridge: float, first: Matrix, second: Matrix) -> None:
@@ -65,13 +72,13 @@ class Block(Compiled):
         """
         term, stiffness = self.term, ridge * self.beta
         fill(1.0, first)
-        term.surrogate.prox_jacobian(self.shifted, 1.0 / self.beta, first, term.scratch)
+        self.surrogate.function.prox_jacobian(self.shifted, 1.0 / self.beta, first, term.scratch)
         g, z, shifted = gradient.ravel(), term.z.ravel(), self.shifted.ravel()
         argument, root, diagonal = first.ravel(), second.ravel(), term.scratch.ravel()
         share, step = 1.0 / (1.0 + stiffness), 1.0 / self.beta
         for i in range(z.size):
             argument[i] = share * (z[i] - g[i] + stiffness * shifted[i])
-        term.surrogate.prox(first, share * ridge, second)
+        self.surrogate.function.prox(first, share * ridge, second)
         for i in range(z.size):
             move = root[i] - z[i]
             secant = stiffness * move / (-g[i] - move)
@@ -88,7 +95,7 @@ class Block(Compiled):
             for i in range(total.size):
                 total[i] += through[i] * direction[i]
             return
-        term.surrogate.prox_jacobian(self.shifted, step, d, term.scratch)
+        self.surrogate.function.prox_jacobian(self.shifted, step, d, term.scratch)
         for i in range(total.size):
             total[i] += step * through[i] + ridge * direction[i]
 
@@ -103,6 +110,6 @@ class Block(Compiled):
             for i in range(result.size):
                 result[i] = given[i] / (diagonal[i] + shift)
             return
-        step, largest = 1.0 / self.beta, 1.0 / (self.beta - self.term.rho)
-        self.term.surrogate.prox_jacobian(self.shifted, step, r, out)
+        step, largest = 1.0 / self.beta, 1.0 / (self.beta - self.surrogate.rho)
+        self.surrogate.function.prox_jacobian(self.shifted, step, r, out)
         combine(1.0 / shift, r, -step / (shift * (shift + largest)), out, out)

@@ -4,12 +4,31 @@ import math
 
 import numpy as np
 
-from .._linalg import EPS, Matrix, axpy, combine, copy, dot, fill, norm, scale
+from ..._linalg import EPS, Matrix, axpy, combine, copy, dot, fill, norm, scale
+from ..model.run import Run
 from .inner import InnerSolver
-from .run import Run
 from .subproblem import Subproblem
 
 ARMIJO = 1e-4
+
+# Limits on one subproblem. Lower ones leave steps that do not descend; with higher ones a
+# degenerate dual takes the time in which the outer loop would have moved on.
+MAX_NEWTON, MAX_CG = 30, 100
+# Newton is slow when a step leaves more than this share of the gap. The kinks are then still
+# changing, so an exact direction is wasted. Set too low, it gives up quadratic convergence.
+SLOW = 0.1
+# CG aims at this share of the allowed gap, by a factor within these bounds. A smaller factor
+# costs CG steps that the kinks then undo, and a larger one costs Newton steps.
+AIM, LOOSEST_FORCING, TIGHTEST_FORCING = 0.3, 0.1, 0.01
+# The ridge is the relative error times a damping, which full steps lower and others raise. With
+# too little, flat directions make the line search crawl; with too much, this is gradient descent.
+RELAX, STIFFEN, DAMPING_RANGE, LEAST_RIDGE = 0.5, 8.0, 1e6, 1e-12
+# The line search ends when the slope has fallen to this share, or the bracket to this ratio.
+# Tighter values buy evaluations and no Newton steps; looser ones stop short of the kinks.
+FLAT, NARROW = 0.5, 1.1
+
+# Section 7.1 of the paper.
+PUBLISHED_MAX_NEWTON, PUBLISHED_RIDGE, PUBLISHED_FORCING, PUBLISHED_ORDER = 200, 1e-3, 1e-2, 1.1
 
 
 class NewtonCG(InnerSolver):
@@ -17,9 +36,9 @@ class NewtonCG(InnerSolver):
 
     def __init__(self, subproblem: Subproblem, run: Run, published: bool) -> None:
         self.subproblem, self.run, self.published = subproblem, run, published
-        self.max_newton, self.max_cg = 200 if published else 30, 100
+        self.max_newton, self.max_cg = PUBLISHED_MAX_NEWTON if published else MAX_NEWTON, MAX_CG
         self.damping = 1.0  # of the ridge: it grows when full steps fail
-        self.slow = False  # the last step left more than a tenth of the gap
+        self.slow = False
         self.direction, self.residual, self.search, self.product = (
             np.empty((subproblem.capacity, 1)) for _ in range(4)
         )
@@ -42,12 +61,13 @@ class NewtonCG(InnerSolver):
                 return
             sub.move(direction, t)
             sub.assess()
-            self.slow = sub.gap > 0.1 * gap
-            self.damping = min(max(self.damping * (0.5 if t == 1.0 else 8.0), 1e-6), 1e6)
+            self.slow = sub.gap > SLOW * gap
+            damping = self.damping * (RELAX if t == 1.0 else STIFFEN)
+            self.damping = min(max(damping, 1.0 / DAMPING_RANGE), DAMPING_RANGE)
 
     def is_done(self, mu: float, steps: int) -> bool:
         sub, error = self.subproblem, self.subproblem.error()
-        if not error > 4.0 * EPS * sub.model.length:
+        if not error > 4.0 * EPS * sub.scales.length:
             return True
         if self.published:  # a warm start can pass the loose test untouched, which costs sparsity
             return steps > 0 and sub.is_accurate(mu)
@@ -61,11 +81,13 @@ class NewtonCG(InnerSolver):
         sub.linearize()
         if self.published:
             size = norm(sub.gradient[: sub.size])
-            ridge, forcing = min(1e-3, size), min(1e-2, size**1.1) / size
+            ridge = min(PUBLISHED_RIDGE, size)
+            forcing = min(PUBLISHED_FORCING, size**PUBLISHED_ORDER) / size
         else:
-            ridge = max(self.damping * min(sub.error() / sub.model.length, 1.0), 1e-12)
+            ridge = max(self.damping * min(sub.error() / sub.scales.length, 1.0), LEAST_RIDGE)
             allowed = sub.allowed_gap(mu)
-            forcing = 0.1 if self.slow else max(0.3 * allowed / max(sub.gap, 3.0 * allowed), 0.01)
+            forcing = max(AIM * allowed / max(sub.gap, 3.0 * allowed), TIGHTEST_FORCING)
+            forcing = LOOSEST_FORCING if self.slow else forcing
             sub.use_secants(ridge, self.search, self.product)
         self.conjugate_gradient(ridge, forcing, out)
 
@@ -108,7 +130,7 @@ class NewtonCG(InnerSolver):
         if not slope < 0.0:
             return 0.0
         sub.aim(direction)
-        rounding = sub.model.rounding()
+        rounding = sub.scales.rounding()
         t, low, high, low_slope, high_slope = 1.0, 0.0, 1.0, slope, 0.0
         for _ in range(50):
             sub.evaluate(direction, t)
@@ -118,8 +140,8 @@ class NewtonCG(InnerSolver):
                     return t
                 t *= 0.5
                 continue
-            flat = abs(sub.slope) <= -0.5 * slope
-            if (descends and flat) or (sub.slope <= 0.0 and (t == 1.0 or high < 1.1 * t)):
+            flat = abs(sub.slope) <= -FLAT * slope
+            if (descends and flat) or (sub.slope <= 0.0 and (t == 1.0 or high < NARROW * t)):
                 return t
             if self.run.aborted():
                 break

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._linalg import EPS, Matrix, combine, copy, dot, scale
+from ..._linalg import EPS, Matrix, combine, copy, dot, scale
+from ..model.run import Run
 from .inner import InnerSolver
-from .run import Run
 from .subproblem import Subproblem
 
 MAX_STEPS = 10_000
@@ -31,7 +31,7 @@ class DualFastGradient(InnerSolver):
         theta, total_weight = 1.0, 0.0
         for steps in range(MAX_STEPS + 1):
             sub.assess()
-            exact = not sub.error() > 4.0 * EPS * sub.model.length
+            exact = not sub.error() > 4.0 * EPS * sub.scales.length
             slope = self.steepest_descent(direction)
             if self.averaged and not exact:
                 total_weight += theta
@@ -58,15 +58,14 @@ class DualFastGradient(InnerSolver):
         """Minus the gradient, over each block's typical curvature. Returns the slope along it."""
         sub = self.subproblem
         scale(-sub.alpha, sub.normal(sub.gradient), sub.normal(out))
-        for block in sub.blocks:
-            if not block.term.folded:
-                curvature = 1.0 / block.beta + block.term.gain / sub.alpha
-                scale(-1.0 / curvature, block.part(sub.gradient), block.part(out))
+        for dual in sub.duals:
+            curvature = 1.0 / dual.beta + dual.term.scales.gain / sub.alpha
+            scale(-1.0 / curvature, dual.part(sub.gradient), dual.part(out))
         return dot(out, sub.gradient)
 
     def descend(self, direction: Matrix, slope: float) -> None:
         sub = self.subproblem
-        bound = sub.dual_value + sub.model.rounding()
+        bound = sub.dual_value + sub.scales.rounding()
         sub.aim(direction)
         sub.evaluate(direction, self.step_size)
         while self.step_size > 1e-12:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from .._compile import Compiled, Interface, clock
-from .._linalg import Matrix, copy, distance
-from .result import HISTORY_ROW, Status
+from ..._compile import Compiled, Interface, clock
+from ..._linalg import Matrix, copy, distance
+from ..result import HISTORY_ROW, Status
+from .certificate import Certificate
 
 RUNNING = 0
 CONVERGED, TARGET_REACHED = Status.CONVERGED.value, Status.TARGET_REACHED.value
@@ -92,7 +93,9 @@ class Run(Compiled):
 class Method(Compiled):
     """An outer loop. Subclasses give `start`, `iterate` and `certify`."""
 
-    run: Run
+    def __init__(self, run: Run, certificate: Certificate) -> None:
+        self.run, self.certificate = run, certificate
+        self.model, self.scales = certificate.model, certificate.scales
 
     def start(self) -> None:
         """Evaluate the starting point and pass it to `run.accept`."""
@@ -117,16 +120,15 @@ class Method(Compiled):
 
     def finish(self) -> None:
         """Publish the certificate of the final point."""
-        run, model = self.run, self.model  # type: ignore[attr-defined]
+        run, model = self.run, self.model
         if run.state[0]["status"] == TARGET_REACHED:  # the multipliers at hand will do
             run.state[0]["abort"] = 1
         if run.state[0]["status"] != CONVERGED:
             self.certify()
-        run.publish(model.certify())
-        run.state[0]["gradient_scale"] = model.gradient_scale
-        for i, term in enumerate(model.terms):
-            model.term_scales[i] = term.scale
-            if term.folded:
-                copy(term.image, term.z)
+        run.publish(self.certificate.stationarity())
+        run.state[0]["gradient_scale"] = self.certificate.gradient_scale
+        for i in range(len(model.terms)):
+            if model.is_folded[i]:
+                copy(model.terms[i].image, model.terms[i].z)
 
     _interface = Interface("Method", [advance, finish])

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from .._compile import Compiled, Empty
-from .._linalg import distance, norm
-from .model import Model
-from .run import CONVERGED, RUNNING, STALLED, Method, Run
-from .term import Term
+from ..._compile import Compiled
+from ..._linalg import distance, norm
+from ..model.certificate import Certificate
+from ..model.model import listed
+from ..model.run import CONVERGED, RUNNING, STALLED, Method, Run
+from ..model.term import Term
 
 MAX_TRIALS = 60  # step sizes in one search
 
@@ -23,9 +24,9 @@ class Split(Compiled):
 
 
 class SplittingMethod(Method):
-    def __init__(self, run: Run, model: Model, penalty: float | None) -> None:
-        self.run, self.model = run, model
-        self.splits = [Split(term) for term in model.terms] or Empty(Split(Term()))
+    def __init__(self, run: Run, certificate: Certificate, penalty: float | None) -> None:
+        super().__init__(run, certificate)
+        self.splits = listed([Split(term) for term in self.model.terms], Split(Term()))
         # A penalty that the user gives is that of every term. The default is in each term's unit.
         self.scaled, self.penalty = penalty is None, penalty or 0.0
         self.curvature = 0.0  # of the objective, roughly, at the start
@@ -38,17 +39,17 @@ class SplittingMethod(Method):
         model = self.model
         model.restore(self.run.x, self.candidate)
         model.linearize(self.candidate)
-        model.measure()
-        self.curvature = model.typical_curvature()
+        self.scales.measure()
+        self.curvature = self.scales.typical_curvature()
         if self.scaled:
             self.penalty = relative_penalty
-            model.guess_multipliers()
+            self.scales.guess_multipliers()
             for split in self.splits:
                 # The size of the multiplier over that of F, unless the term is too weak to show.
-                term, split.unit = split.term, 0.05 * self.curvature / split.term.gain
-                if term.scale > 0.0:
-                    multiplier = max(norm(term.xi), term.variation / term.scale)
-                    split.unit = max(split.unit, multiplier / term.scale)
+                term, split.unit = split.term, 0.05 * self.curvature / split.term.scales.gain
+                if term.scales.size > 0.0:
+                    multiplier = max(norm(term.xi), term.scales.variation / term.scales.size)
+                    split.unit = max(split.unit, multiplier / term.scales.size)
         self.set_penalties()
 
     def set_penalties(self) -> None:
@@ -58,16 +59,16 @@ class SplittingMethod(Method):
     def safe_step_size(self) -> float:
         total = self.curvature
         for split in self.splits:
-            total += split.penalty * split.term.gain
+            total += split.penalty * split.term.scales.gain
         return 1.0 / total
 
     def mismatch(self) -> float:
         """The part of the last certificate that a larger penalty reduces, as a gradient norm."""
         largest = 0.0
         for term in self.model.terms:
-            if term.scale > 0.0:
-                largest = max(largest, distance(term.image, term.z) / term.scale)
-        return largest * self.model.gradient_scale
+            if term.scales.size > 0.0:
+                largest = max(largest, distance(term.image, term.z) / term.scales.size)
+        return largest * self.certificate.gradient_scale
 
     def accept(self, stationarity: float) -> None:
         """Make the model's point the current one. `stationarity` must be its certificate."""
@@ -78,7 +79,7 @@ class SplittingMethod(Method):
     def watch(self, stationarity: float, patience: int) -> None:
         """Stop after `patience` calls with no new low of the objective or of the certificate."""
         self.idle += 1
-        if self.model.fun < self.best_fun - 10.0 * self.model.rounding():
+        if self.model.fun < self.best_fun - 10.0 * self.scales.rounding():
             self.best_fun, self.idle = self.model.fun, 0
         if stationarity < 0.9 * self.best_stationarity:
             self.best_stationarity, self.idle = stationarity, 0
