@@ -18,11 +18,8 @@ laplacian = sparse.diags_array([1.0, 1, -2, 1, 1], offsets=[1 - n, -1, 0, 1, n -
 potential = -np.exp(-0.5 * ((grid % 10 - 5) / 1.5) ** 2)
 hamiltonian = -0.5 * (n / length) ** 2 * laplacian + sparse.diags_array(potential)
 
-problem = rv.Problem(
-    op.Stiefel(n, wells),
-    smooth=op.TraceQuadratic(hamiltonian),
-    terms=[(op.L1(lam), op.Identity())],
-)
+X = op.Identity()
+problem = rv.Problem(op.Stiefel(n, wells), np.trace(X.T @ hamiltonian @ X), [(op.L1(lam), X)])
 result = rv.solve(problem, random_state=0)
 
 modes = result.z[0]  # like result.x, but with exact zeros

@@ -16,7 +16,8 @@ dictionary = op.Stiefel(n, n).random_point(rng)
 codes = rng.standard_normal((samples, n)) * (rng.random((samples, n)) < 0.25)
 signals = codes @ dictionary.T
 
-problem = rv.Problem(op.Stiefel(n, n), terms=[(op.L1(1 / samples), op.Affine(signals))])
+X = op.Identity()
+problem = rv.Problem(op.Stiefel(n, n), terms=[(op.L1(1 / samples), signals @ X)])
 result = rv.solve(problem, random_state=1)
 
 # The atoms can be found in any order and with any signs, so this should be a permutation matrix.

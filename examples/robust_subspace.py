@@ -18,7 +18,7 @@ points[:inliers] -= points[:inliers] @ normal @ normal.T
 points /= np.linalg.norm(points, axis=1, keepdims=True)
 
 least_squares = np.linalg.svd(points, full_matrices=False)[2][-1]
-problem = rv.Problem(op.Sphere(dimension), terms=[(op.L1(), op.Affine(points))])
+problem = rv.Problem(op.Sphere(dimension), terms=[(op.L1(), points @ op.Identity())])
 result = rv.solve(problem, x0=least_squares)
 
 

@@ -5,7 +5,11 @@ from rivmpl_nb._compile import CompileError
 from ._protocol import Manifold, Mapping, Regularizer, Smooth
 from .manifolds.euclidean import Euclidean
 from .manifolds.generalized_stiefel import GeneralizedStiefel
+from .manifolds.grassmann import Grassmann
 from .manifolds.oblique import Oblique
+from .manifolds.positive_definite import PositiveDefinite
+from .manifolds.product import Product
+from .manifolds.rotations import Rotations
 from .manifolds.sphere import Sphere
 from .manifolds.stiefel import Stiefel
 from .manifolds.symplectic_stiefel import SymplecticStiefel
@@ -51,6 +55,7 @@ __all__ = [
     "FactoredQuadratic",
     "Frobenius",
     "GeneralizedStiefel",
+    "Grassmann",
     "GroupNorm",
     "Hinge",
     "Huber",
@@ -65,9 +70,12 @@ __all__ = [
     "Oblique",
     "OffDiagonalGram",
     "OuterProduct",
+    "PositiveDefinite",
+    "Product",
     "ProjectionResidual",
     "QuadraticForms",
     "Regularizer",
+    "Rotations",
     "RowDifferences",
     "Smooth",
     "Sphere",

@@ -7,12 +7,15 @@ method is ordinary Python.
 
 import copy as copying
 import inspect
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from rivmpl_nb._compile import Compiled, Interface
 from rivmpl_nb._linalg import Matrix, combine
+
+from ._arithmetic import Arithmetic, Offered
 
 Shape = tuple[int, int]
 
@@ -26,6 +29,10 @@ class Operator(Compiled):
     def allocate(self, shape: Shape) -> None:
         """Create scratch arrays as attributes. Each solve calls this on a copy of its own."""
 
+    def working_entries(self, shape: Shape) -> int:
+        """The numbers that `allocate` holds, if its input, output and data do not bound them."""
+        return 0
+
     def prepared(self, shape: Shape) -> Self:
         """A copy that is ready to run on matrices of this shape."""
         self.check_shape(shape)
@@ -34,7 +41,7 @@ class Operator(Compiled):
         return duplicate
 
     def __repr__(self) -> str:
-        return describe(self)
+        return vars(self).get("_written_as") or describe(self)  # the formula that it replaces
 
 
 class Manifold(Operator):
@@ -52,6 +59,10 @@ class Manifold(Operator):
     def normal_shape(self) -> Shape:
         """The shape of the result of `normal_coordinates`."""
         return self.shape
+
+    def suited_to(self, objective: Callable[[Matrix], float]) -> "Manifold":
+        """Itself, unless it is a quotient and the objective tells equivalent points apart."""
+        return self
 
     def linearize(self, x: Matrix) -> None:
         """Store what depends on x alone. The other kernels are next called with this x."""
@@ -79,8 +90,8 @@ class Manifold(Operator):
     )
 
 
-class Mapping(Operator):
-    """A differentiable map F from matrices to matrices."""
+class Mapping(Operator, Arithmetic):
+    """A differentiable map F from matrices to matrices. Arithmetic on mappings gives another."""
 
     is_identity = False
     has_preconditioner = False
@@ -214,14 +225,15 @@ def require_rows(operator: object, shape: Shape, rows: int, source: str) -> None
 def describe(operator: Any, constructor: Any = None) -> str:
     """`Class(argument=value, ...)`, from the attributes that are named like the arguments."""
     arguments = inspect.signature(constructor or type(operator).__init__).parameters
-    shown = [name for name in list(arguments)[1:] if hasattr(operator, name)]
-    values = (f"{name}={_brief(getattr(operator, name))}" for name in shown)
+    stored = {name: inspect.getattr_static(operator, name, None) for name in list(arguments)[1:]}
+    shown = [k for k, v in stored.items() if not isinstance(v, Offered) and hasattr(operator, k)]
+    values = (f"{name}={brief(getattr(operator, name))}" for name in shown)
     return f"{type(operator).__name__}({', '.join(values)})"
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
     if isinstance(value, list | tuple):
-        items = ", ".join([*map(_brief, value[:5]), *["..."] * (len(value) > 5)])
+        items = ", ".join([*map(brief, value[:5]), *["..."] * (len(value) > 5)])
         return f"[{items}]" if isinstance(value, list) else f"({items})"
     if isinstance(value, np.ndarray) and value.size == 1:
         return repr(value.item())

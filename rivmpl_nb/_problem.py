@@ -13,6 +13,7 @@ from ._linalg import Matrix
 from .operators import Manifold, Mapping, Regularizer, Smooth, Zero
 from .operators._adapters import as_operator
 from .operators._protocol import Shape
+from .operators.formulas.formula import as_smooth, plainest
 
 _FEASIBILITY = 1e-5  # admits a point that was stored in float32; the solver then restores it
 _LARGE_IMAGE = 2**22  # entries: below this, one evaluation does not repay a cheaper mapping
@@ -35,8 +36,8 @@ class Problem:
 
     Args:
         manifold: where x lives.
-        smooth: the differentiable part, if there is one.
-        terms: pairs (regularizer, mapping).
+        smooth: the differentiable part, if there is one: a smooth term, or a formula for a number.
+        terms: pairs (regularizer, mapping). A mapping may be a formula, such as `A @ X - B`.
         start: the default starting point, or a function from a NumPy random generator to one.
             Without it, a solve starts at a random point.
     """
@@ -51,11 +52,13 @@ class Problem:
     ) -> None:
         self.manifold = as_operator("manifold", manifold, Manifold)
         self.shape = self.manifold.shape
-        self.smooth = Zero() if smooth is None else as_operator("smooth", smooth, Smooth)
-        _check_shape("smooth", self.smooth, self.shape)
+        smooth = Zero() if smooth is None else as_smooth("smooth", smooth)
+        _check_shape("smooth", smooth, self.shape)
+        self.smooth: Smooth = plainest(smooth, self.shape)
         if not isinstance(terms, Iterable):
             raise TypeError(f"terms must be a list of (regularizer, mapping) pairs, got {terms!r}")
         self.terms = tuple(self._term(f"terms[{i}]", pair) for i, pair in enumerate(terms))
+        self.manifold = self.manifold.suited_to(self.objective)
         self._start = start if start is None or callable(start) else self._point("start", start)
         self._published = Published()
 
@@ -85,7 +88,7 @@ class Problem:
         mapping = as_operator(f"{name}[1]", pair[1], Mapping)
         _check_shape(name, mapping, self.shape)
         _check_shape(name, regularizer, mapping.output_shape(self.shape))
-        return Term(regularizer, mapping)
+        return Term(regularizer, plainest(mapping, self.shape))
 
     def _matrix(self, name: str, x: Any) -> Matrix:
         x = _validate.dense(name, x, vector_as_column=True)

@@ -58,9 +58,12 @@ class Orthonormal(Manifold):
         return True
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        """Cholesky QR or polar. Either normalizes x + v afresh, so errors cannot accumulate."""
-        moved, gram = self.moved, self.square
-        combine(1.0, x, 1.0, v, moved)
+        combine(1.0, x, 1.0, v, self.moved)
+        self.orthonormalize(self.moved, out)
+
+    def orthonormalize(self, moved: Matrix, out: Matrix) -> None:
+        """Cholesky QR or polar. Either normalizes afresh, so errors cannot accumulate."""
+        gram = self.square
         for _ in range(3):
             self.gram(moved, gram)
             excess = 0.0  # |v|^2 at first, which bounds the condition number of the Gram matrix

@@ -3,6 +3,7 @@ import math
 import numpy as np
 
 from rivmpl_nb import _validate
+from rivmpl_nb._compile import kernel
 from rivmpl_nb._linalg import Matrix, combine, fill
 
 from .._protocol import Manifold, Shape
@@ -11,27 +12,68 @@ from .._protocol import Manifold, Shape
 _ROWS_AT_ONCE = 32
 
 
-class Oblique(Manifold):
-    """The n x r matrices whose columns have unit length: a product of r spheres."""
+@kernel
+def _row_products(a: Matrix, b: Matrix, out: Matrix) -> None:
+    for i in range(a.shape[0]):
+        total = 0.0
+        for k in range(a.shape[1]):
+            total += a[i, k] * b[i, k]
+        out[i, 0] = total
 
-    def __init__(self, n: int, r: int) -> None:
+
+@kernel
+def _scale_rows(factors: Matrix, a: Matrix, out: Matrix) -> None:
+    for i in range(a.shape[0]):
+        factor = factors[i, 0]
+        for k in range(a.shape[1]):
+            out[i, k] = factor * a[i, k]
+
+
+@kernel
+def _project_rows(x: Matrix, u: Matrix, out: Matrix) -> None:
+    if x.shape[1] == 3:  # directions in space: setting up a loop would cost more than its work
+        for i in range(x.shape[0]):
+            a, b, c, p, q, r = x[i, 0], x[i, 1], x[i, 2], u[i, 0], u[i, 1], u[i, 2]
+            along = a * p + b * q + c * r
+            out[i, 0], out[i, 1], out[i, 2] = p - along * a, q - along * b, r - along * c
+        return
+    for i in range(x.shape[0]):
+        along = 0.0
+        for k in range(x.shape[1]):
+            along += x[i, k] * u[i, k]
+        for k in range(x.shape[1]):
+            out[i, k] = u[i, k] - along * x[i, k]
+
+
+class Oblique(Manifold):
+    """The n x r matrices whose columns have unit length or, with `axis=1`, whose rows have."""
+
+    axis = 0  # of one that was pickled without it
+
+    def __init__(self, n: int, r: int, axis: int = 0) -> None:
         self.shape = self.n, self.r = _validate.count("n", n), _validate.count("r", r)
+        self.axis = _validate.count("axis", axis, -2) % 2
+        if axis > 1:
+            raise ValueError(f"axis must be 0 for unit columns or 1 for unit rows, got {axis}")
 
     def random_point(self, rng: np.random.Generator) -> Matrix:
         x = rng.standard_normal(self.shape)
-        return x / np.linalg.norm(x, axis=0)
+        return x / np.linalg.norm(x, axis=self.axis, keepdims=True)
 
     def infeasibility(self, x: Matrix) -> float:
-        return float(np.abs((x * x).sum(axis=0) - 1.0).max())
+        return float(np.abs((x * x).sum(axis=self.axis) - 1.0).max())
 
     def normal_shape(self) -> Shape:
-        return 1, self.r
+        return (self.n, 1) if self.axis else (1, self.r)
 
     def allocate(self, shape: Shape) -> None:
-        self.per_column, self.moved = np.empty((1, self.r)), np.empty(shape)
+        self.per_sphere, self.moved = np.empty(self.normal_shape()), np.empty(shape)
         self.lanes = np.empty(min(_ROWS_AT_ONCE, self.n) * self.r)
 
-    def column_products(self, a: Matrix, b: Matrix, out: Matrix) -> None:
+    def products(self, a: Matrix, b: Matrix, out: Matrix) -> None:
+        if self.axis:
+            _row_products(a, b, out)
+            return
         lanes, r = self.lanes, out.size
         fill(0.0, lanes)
         for start in range(0, a.size, lanes.size):
@@ -43,7 +85,10 @@ class Oblique(Manifold):
             for k in range(r):
                 out[0, k] += lanes[start + k]
 
-    def scale_columns(self, factors: Matrix, a: Matrix, out: Matrix) -> None:
+    def scale_each(self, factors: Matrix, a: Matrix, out: Matrix) -> None:
+        if self.axis:
+            _scale_rows(factors, a, out)
+            return
         lanes, r = self.lanes, factors.size
         for start in range(0, lanes.size, r):
             for k in range(r):
@@ -54,21 +99,24 @@ class Oblique(Manifold):
                 target[i] = lanes[i] * source[i]
 
     def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
-        self.column_products(x, u, out)
+        self.products(x, u, out)
 
     def normal_vector(self, x: Matrix, coordinates: Matrix, out: Matrix) -> None:
-        self.scale_columns(coordinates, x, out)
+        self.scale_each(coordinates, x, out)
 
     def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
-        self.column_products(x, u, self.per_column)
-        self.scale_columns(self.per_column, x, out)
+        if self.axis:
+            _project_rows(x, u, out)
+            return
+        self.products(x, u, self.per_sphere)
+        self.scale_each(self.per_sphere, x, out)
         combine(1.0, u, -1.0, out, out)
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        moved, factors = self.moved, self.per_column
+        moved, factors = self.moved, self.per_sphere.ravel()
         combine(1.0, x, 1.0, v, moved)
-        self.column_products(moved, moved, factors)
+        self.products(moved, moved, self.per_sphere)
         for k in range(factors.size):
-            square = factors[0, k]
-            factors[0, k] = 1.0 / math.sqrt(square) if square < math.inf else math.nan
-        self.scale_columns(factors, moved, out)
+            square = factors[k]
+            factors[k] = 1.0 / math.sqrt(square) if square < math.inf else math.nan
+        self.scale_each(self.per_sphere, moved, out)

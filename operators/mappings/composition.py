@@ -22,6 +22,11 @@ class Composition(Mapping):
     def output_shape(self, shape: Shape) -> Shape:
         return self.outer.output_shape(self.inner.output_shape(shape))
 
+    def working_entries(self, shape: Shape) -> int:
+        between = self.inner.output_shape(shape)
+        parts = self.inner.working_entries(shape) + self.outer.working_entries(between)
+        return parts + 2 * between[0] * between[1]
+
     def allocate(self, shape: Shape) -> None:
         between = self.inner.output_shape(shape)
         self.inner, self.outer = self.inner.prepared(shape), self.outer.prepared(between)

@@ -7,6 +7,7 @@ class Identity(Mapping):
     """F(X) = X"""
 
     is_identity = True
+    _symbol = "X"  # in a formula
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         copy(x, out)

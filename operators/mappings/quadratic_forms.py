@@ -1,3 +1,4 @@
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,35 +8,97 @@ from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix, axpy, dot, fill
 
 from .._broadcast import per_entry, require_fit, spread
-from .._matrices import data_matrix
+from .._matrices import DataMatrix, data_matrix
 from .._protocol import Mapping, Shape, require_rows
+from ._stacked_forms import StackedForms
+
+
+class _Gram(DataMatrix):
+    """B^T B, which is not formed."""
+
+    def __init__(self, factor: Any, scores: Matrix) -> None:
+        self.factor, self.scores = data_matrix(factor), scores
+
+    def multiply(self, x: Matrix, factor: float, out: Matrix) -> None:
+        self.factor.multiply(x, 1.0, self.scores)
+        self.factor.multiply_transposed(self.scores, factor, out)
+
+    def multiply_transposed(self, w: Matrix, factor: float, out: Matrix) -> None:
+        self.multiply(w, factor, out)
 
 
 class QuadraticForms(Mapping):
     """F(X) is the column of weight * tr(X^T A_k X) + offsets[k].
 
-    The `matrices` A_k are symmetric, and each is dense or sparse.
+    Give either the symmetric `matrices` A_k, or `factors` B_k with any numbers of rows, for
+    A_k = B_k^T B_k without forming it. Each is dense or sparse. A vector is a factor of one row.
     """
 
-    def __init__(self, matrices: Iterable[Any], weight: float = 1.0, offsets: Any = 0.0) -> None:
-        is_one_matrix = _validate.is_sparse(matrices) or getattr(matrices, "ndim", 3) == 2
-        if is_one_matrix or not isinstance(matrices, Iterable):
-            raise ValueError("matrices must be a list of symmetric matrices")
-        self.matrices = [_validate.symmetric(f"matrices[{k}]", a) for k, a in enumerate(matrices)]
-        shapes = sorted({a.shape for a in self.matrices})
-        if len(shapes) != 1:
-            raise ValueError(f"matrices must be one or more of the same shape, got {shapes}")
+    def __init__(
+        self,
+        matrices: Iterable[Any] | None = None,
+        weight: float = 1.0,
+        offsets: Any = 0.0,
+        *,
+        factors: Iterable[Any] | None = None,
+    ) -> None:
+        if (matrices is None) == (factors is None):
+            raise ValueError("give exactly one of matrices and factors")
+        if factors is None:
+            given = _listed("matrices", matrices, "symmetric matrices")
+            self.matrices = [_validate.symmetric(name, a) for name, a in given]
+            shapes = sorted({a.shape for a in self.matrices})
+            if len(shapes) != 1:
+                raise ValueError(f"matrices must be one or more of the same shape, got {shapes}")
+        else:
+            given = _listed("factors", factors, "matrices, one for each form")
+            self.factors = [_validate.matrix(name, _as_rows(b)) for name, b in given]
+            widths = sorted({b.shape[1] for b in self.factors})
+            if len(widths) != 1:
+                raise ValueError(f"factors must be one or more of the same width, got {widths}")
         self.weight, self.offsets = _validate.real("weight", weight), per_entry("offsets", offsets)
-        require_fit(self, "offsets", self.offsets, (len(self.matrices), 1))
+        require_fit(self, "offsets", self.offsets, (len(given), 1))
+
+    @property
+    def _given(self) -> list[Any]:
+        return self.factors if hasattr(self, "factors") else self.matrices
 
     def check_shape(self, shape: Shape) -> None:
-        require_rows(self, shape, self.matrices[0].shape[0], "matrices")
+        source = "the columns of factors" if hasattr(self, "factors") else "matrices"
+        require_rows(self, shape, self._given[0].shape[1], source)
 
     def output_shape(self, shape: Shape) -> Shape:
-        return len(self.matrices), 1
+        return len(self._given), 1
+
+    def working_entries(self, shape: Shape) -> int:
+        if stacked := self._entries_to_stack(shape):
+            return 3 * stacked if any(map(_validate.is_sparse, self.factors)) else stacked
+        return len(self._given) * math.prod(shape)
+
+    def _entries_to_stack(self, shape: Shape) -> int:
+        """Zero, unless the factors are so small that a gradient for each form would be larger.
+
+        A Jacobian product reads either the factors or those gradients.
+        """
+        factors = getattr(self, "factors", [])
+        if not all(_validate.is_sparse(b) or isinstance(b, np.ndarray) for b in factors):
+            return 0
+        entries = sum(b.size for b in factors)
+        return entries if entries < len(factors) * math.prod(shape) else 0
+
+    def prepared(self, shape: Shape) -> Any:
+        if not self._entries_to_stack(shape):
+            return super().prepared(shape)
+        self.check_shape(shape)
+        offsets = spread(self.offsets, self.output_shape(shape))
+        return StackedForms(self.factors, self.weight, offsets).prepared(shape)
 
     def allocate(self, shape: Shape) -> None:
-        self.forms = [data_matrix(a) for a in self.matrices]
+        if hasattr(self, "factors"):
+            scores = np.empty((max(b.shape[0] for b in self.factors), shape[1]))
+            self.forms: list[DataMatrix] = [_Gram(b, scores[: b.shape[0]]) for b in self.factors]
+        else:
+            self.forms = [data_matrix(a) for a in self.matrices]
         self.offsets = spread(self.offsets, self.output_shape(shape))
         self.gradients, self.scratch = np.empty((len(self.forms), *shape)), np.empty(shape)
 
@@ -59,3 +122,14 @@ class QuadraticForms(Mapping):
         fill(0.0, out)
         for k in range(w.size):
             axpy(w[k, 0], self.gradients[k], out)
+
+
+def _listed(name: str, value: Any, wanted: str) -> list[tuple[str, Any]]:
+    is_one_matrix = _validate.is_sparse(value) or getattr(value, "ndim", 3) == 2
+    if is_one_matrix or not isinstance(value, Iterable):
+        raise ValueError(f"{name} must be a list of {wanted}")
+    return [(f"{name}[{k}]", item) for k, item in enumerate(value)]
+
+
+def _as_rows(factor: Any) -> Any:
+    return factor.reshape(1, -1) if getattr(factor, "ndim", 2) == 1 else factor

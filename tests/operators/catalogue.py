@@ -49,7 +49,13 @@ def admits(name, shape):
         return False
     if name.startswith(("row_differences", "composition")):
         return rows > 1
-    return "stiefel" not in name or columns <= rows
+    if name == "rotations":
+        return rows % columns == 0
+    if name == "positive_definite":
+        return rows == columns > 1
+    if name.startswith("product"):
+        return rows > columns
+    return not ("stiefel" in name or name == "grassmann") or columns <= rows
 
 
 def _data(rng, rows, columns, storage="dense"):
@@ -87,6 +93,39 @@ def sphere(rng, shape):
 @example(op.Manifold)
 def oblique(rng, shape):
     return Case(op.Oblique(*shape), lambda x: np.diag(x.T @ x) - 1)
+
+
+@example(op.Manifold)
+def oblique_by_rows(rng, shape):
+    return Case(op.Oblique(*shape, axis=1), lambda x: np.diag(x @ x.T) - 1)
+
+
+@example(op.Manifold)
+def grassmann(rng, shape):
+    return Case(op.Grassmann(*shape), lambda x: x.T @ x - np.eye(shape[1]))
+
+
+@example(op.Manifold)
+def rotations(rng, shape):
+    count, d = shape[0] // shape[1], shape[1]
+    return Case(
+        op.Rotations(count, d),
+        lambda x: np.array([r.T @ r - np.eye(d) for r in np.split(x, count)]),
+    )
+
+
+@example(op.Manifold)
+def positive_definite(rng, shape):
+    return Case(op.PositiveDefinite(shape[0]), lambda x: x - x.T)
+
+
+@example(op.Manifold)
+def product(rng, shape):
+    n, r = shape
+    return Case(
+        op.Product(op.Stiefel(n - 1, r), op.Sphere(1, r)),
+        lambda x: np.append(x[:-1].T @ x[:-1] - np.eye(r), x[-1] @ x[-1] - 1),
+    )
 
 
 @example(op.Manifold, "qr", "polar")
@@ -265,6 +304,18 @@ def quadratic_forms(rng, shape):
     return Case(
         op.QuadraticForms(given, weight=-2.0, offsets=[0.0, 1.0, 2.0]),
         lambda x: np.array([[k - 2 * np.trace(x.T @ a @ x)] for k, a in enumerate(forms)]),
+    )
+
+
+@example(op.Mapping, *(f"{size}-{storage}" for size in ("small", "tall") for storage in STORAGE))
+def factored_forms(rng, shape, variant):
+    size, storage = variant.split("-")
+    heights = [1, 2, 1] if size == "small" else [3, 8 * shape[1], 1]
+    storages = [storage, storage, "dense"]
+    factors, given = zip(*map(_data, [rng] * 3, heights, [shape[0]] * 3, storages), strict=True)
+    return Case(
+        op.QuadraticForms(factors=given, weight=-2.0, offsets=[0.0, 1.0, 2.0]),
+        lambda x: np.array([[k - 2 * np.sum((b @ x) ** 2)] for k, b in enumerate(factors)]),
     )
 
 

@@ -1,5 +1,7 @@
 """Bad arguments are refused in Python, by name, and good ones of any form are accepted."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -18,6 +20,13 @@ EYE, INDEFINITE = np.eye(4), np.array([[1.0, 2.0], [2.0, 1.0]])
     [
         (op.Sphere, [0], "n must be at least 1"),
         (op.Oblique, [3, 1.5], "r must be an integer"),
+        (op.Oblique, [3, 2, 2], "axis must be 0 for unit columns or 1 for unit rows"),
+        (op.Oblique, [3, 2, "rows"], "axis must be an integer"),
+        (op.Grassmann, [3, 4], "rank r is too large"),
+        (op.Rotations, [0, 3], "count must be at least 1"),
+        (op.PositiveDefinite, [2.5], "n must be an integer"),
+        (op.Product, [], "at least one manifold"),
+        (op.Product, [op.Sphere(2), op.L1()], r"manifolds\[1\] must be a manifold"),
         (op.Euclidean, [(3, 2)], "n must be an integer"),
         (op.Stiefel, [3, 4], "rank r is too large"),
         (op.Stiefel, [3, 2, "cayley"], "retraction must be one of 'qr', 'polar'"),
@@ -46,6 +55,16 @@ EYE, INDEFINITE = np.eye(4), np.array([[1.0, 2.0], [2.0, 1.0]])
         (op.QuadraticForms, [[EYE, INDEFINITE]], "one or more of the same shape"),
         (op.QuadraticForms, [[EYE, np.tri(4)]], r"matrices\[1\] must be symmetric"),
         (op.QuadraticForms, [[EYE, EYE], 1, [1, 2, 3]], r"offsets of shape \(2, 1\)"),
+        (op.QuadraticForms, [], "exactly one of matrices and factors"),
+        (partial(op.QuadraticForms, factors=[EYE]), [[EYE]], "exactly one of"),
+        (partial(op.QuadraticForms, factors=EYE), [], "factors must be a list"),
+        (partial(op.QuadraticForms, factors=[]), [], "one or more of the same width"),
+        (partial(op.QuadraticForms, factors=[EYE, INDEFINITE]), [], r"same width, got \[2, 4\]"),
+        (
+            partial(op.QuadraticForms, factors=[EYE, np.nan * EYE]),
+            [],
+            r"factors\[1\] must be finite",
+        ),
         (op.Composition, [op.L1(), op.Identity()], "outer must be a mapping"),
         (op.LeastSquares, [EYE, 0, -1], "weight must not be negative"),
         (op.WeightedSum, [[]], "parts must not be empty"),
@@ -67,6 +86,7 @@ def test_bad_arguments(kind, arguments, message):
         op.Affine(np.eye(3)),
         op.Affine(EYE, np.ones((4, 3))),
         op.QuadraticForms([np.eye(3)]),
+        op.QuadraticForms(factors=[np.ones((4, 3))]),
         op.Composition(op.Affine(EYE), op.RowDifferences()),
         op.Composition(op.RowDifferences(), op.QuadraticForms([EYE])),
         op.OffDiagonalGram(np.eye(3)),

@@ -109,6 +109,8 @@ def test_projection_is_onto_the_kernel_of_the_constraint(name):
         units = np.eye(x.size).reshape(-1, *shape)
         # Central differences are exact, since every constraint is quadratic.
         jacobian = np.array([np.ravel(case.formula(x + e) - case.formula(x - e)) for e in units]).T
+        if name == "grassmann":  # nor may a step turn the basis
+            jacobian = np.vstack([jacobian, np.array([(x.T @ e).ravel() for e in units]).T])
         basis = null_space(jacobian, rcond=1e-10)
         manifold.linearize(x)
         expected = (basis @ (basis.T @ u.ravel())).reshape(shape)
@@ -121,10 +123,13 @@ def test_a_long_walk_does_not_drift(name):
     manifold, x = twin(case.operator, shape), case.operator.random_point(rng)
     for step in [1e3 if "symplectic" not in name else 0.1, *[0.01] * 2000]:
         manifold.linearize(x)
-        v = filled(manifold.project, shape, x, step * rng.standard_normal(shape))
+        u = step * rng.standard_normal(shape)
+        if name == "positive_definite":  # steps of a fixed size would end at a singular matrix
+            u = np.linalg.cholesky(x) @ u @ np.linalg.cholesky(x).T
+        v = filled(manifold.project, shape, x, u)
         x = filled(manifold.retract, shape, x, v)
         assert np.abs(case.formula(x)).max() <= 1e-13 * max(np.vdot(x, x), 1)
-    if name != "euclidean":
+    if name not in ("euclidean", "positive_definite"):
         assert case.operator.infeasibility(x) < 1e-12 < 1e-4 < case.operator.infeasibility(1.01 * x)
 
 

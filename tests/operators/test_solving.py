@@ -55,13 +55,18 @@ def test_each_manifold_gives_its_eigenvalue_optimum():
         (op.Sphere(8, 2), values[0]),
         (op.Oblique(8, 3), 3 * values[0]),
         (op.Stiefel(8, 3, "polar"), values[:3].sum()),
+        (op.Grassmann(8, 3), values[:3].sum()),
+        (op.Rotations(1, 8), values.sum()),
         (op.GeneralizedStiefel(m, 3), linalg.eigvalsh(a, m)[:3].sum()),
         (op.GeneralizedStiefel(1e6 * m, 3, "polar"), linalg.eigvalsh(a, 1e6 * m)[:3].sum()),
     ]:
         assert solved(rv.Problem(manifold, op.TraceQuadratic(a))).fun == pytest.approx(optimum)
 
 
-@pytest.mark.parametrize("manifold", names(op.Manifold))
+# Most of these penalties are no function of a subspace, and have no minimum on an open set.
+@pytest.mark.parametrize(
+    "manifold", [m for m in names(op.Manifold) if m not in ("grassmann", "positive_definite")]
+)
 @pytest.mark.parametrize("regularizer", names(op.Regularizer))
 def test_any_regularizer_on_any_manifold(manifold, regularizer):
     rng = np.random.default_rng(0)

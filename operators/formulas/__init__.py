@@ -1,0 +1,12 @@
+"""Arithmetic on mappings, which gives a mapping with its derivatives.
+
+A formula passes through these stages, of which only the last is compiled:
+
+    vocabulary, expression   what the user wrote, before any shape is known
+    shaping, selection       NumPy's rules for shapes, applied for one shape of X
+    graph, products          flat nodes, simplified, each of which exists once
+    recognition              the catalogue operator that a graph equals, if any
+    schedule, tape           else a list of steps, each an ordinary mapping from `nodes`
+
+`formula` holds the operators that the rest of the library sees.
+"""

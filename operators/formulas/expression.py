@@ -1,0 +1,107 @@
+"""What the user wrote: NumPy's functions of mappings and constants. It has no shape yet."""
+
+from typing import Any
+
+import numpy as np
+
+from .._protocol import brief
+from .graph import in_order
+
+_LONGEST_TEXT = 400  # a formula that reuses its parts can double in length with each line
+_SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
+_INFIX = {
+    "add": ("+", _SUM),
+    "subtract": ("-", _SUM),
+    "multiply": ("*", _PRODUCT),
+    "divide": ("/", _PRODUCT),
+    "matmul": ("@", _PRODUCT),
+    "power": ("**", _POWER),
+}
+_METHODS = ("sum", "mean", "reshape", "ravel")
+_MODULES = {
+    **dict.fromkeys(("inv", "solve", "slogdet"), "np.linalg."),
+    **dict.fromkeys(("expit", "log_expit", "erf"), "special."),
+}
+
+
+class Expression:
+    """`function(*operands, **options)`. An operand is an expression, a mapping or a constant.
+
+    Pickles hold the names of functions and options, so those must keep their meaning.
+    """
+
+    def __init__(self, function: str, operands: tuple[Any, ...], options: dict[str, Any]) -> None:
+        self.function, self.operands, self.options = function, operands, options
+
+    def parts(self) -> list["Expression"]:
+        """Every subexpression, once, with this one last."""
+        return in_order([self], lambda e: [o for o in e.operands if isinstance(o, Expression)])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat list, since pickle recurses. An integer refers to an earlier row."""
+        parts = self.parts()
+        rows = {id(part): i for i, part in enumerate(parts)}
+        table = [(p.function, [rows.get(id(o), o) for o in p.operands], p.options) for p in parts]
+        return from_table, (table,)
+
+    def __repr__(self) -> str:
+        texts: dict[int, tuple[str, int]] = {}
+        for part in self.parts():
+            text, binding = _text(part, [texts.get(id(o)) or _leaf(o) for o in part.operands])
+            if len(text) > _LONGEST_TEXT:
+                text = f"{text[: _LONGEST_TEXT // 2]} ... {text[-_LONGEST_TEXT // 3 :]}"
+            texts[id(part)] = text, binding
+        return texts[id(self)][0]
+
+
+def from_table(table: list[tuple[str, list[Any], dict[str, Any]]]) -> Expression:
+    parts: list[Expression] = []
+    for function, operands, options in table:
+        resolved = (parts[o] if isinstance(o, int) else o for o in operands)
+        parts.append(Expression(function, tuple(resolved), options))
+    return parts[-1]
+
+
+def text_of(operand: Any) -> str:
+    return getattr(operand, "_symbol", None) or brief(operand)
+
+
+def _leaf(operand: Any) -> tuple[str, int]:
+    if isinstance(operand, np.ndarray) and operand.ndim == 0:
+        return repr(operand.item()).removesuffix(".0"), _ATOM if operand >= 0 else _SIGN
+    return text_of(operand), _SUM if hasattr(operand, "_written_as") else _ATOM
+
+
+def _text(part: Expression, operands: list[tuple[str, int]]) -> tuple[str, int]:
+    """The text, and how tightly it binds."""
+
+    def operand(i: int, binding: int) -> str:
+        return operands[i][0] if operands[i][1] >= binding else f"({operands[i][0]})"
+
+    function, options = part.function, part.options
+    keywords = [f"{name}={brief(value)}" for name, value in options.items()]
+    if function in _INFIX:
+        sign, binding = _INFIX[function]
+        left, right = (_ATOM, _SIGN) if binding == _POWER else (binding, binding + 1)
+        return f"{operand(0, left)} {sign} {operand(1, right)}", binding
+    if function == "negative":
+        return f"-{operand(0, _POWER)}", _SIGN
+    if function == "index":
+        return f"{operand(0, _ATOM)}[{', '.join(map(_index, options['key'])) or '()'}]", _ATOM
+    if function in ("transpose", "matrix_transpose") and options.get("axes") is None:
+        return operand(0, _ATOM) + (".T" if function == "transpose" else ".mT"), _ATOM
+    if function in _METHODS:
+        keywords = [keyword.removeprefix("shape=") for keyword in keywords]
+        return f"{operand(0, _ATOM)}.{function}({', '.join(keywords)})", _ATOM
+    arguments = ", ".join(text for text, _ in operands)
+    if function == "concatenate" or function.endswith("stack"):
+        arguments = f"[{arguments}]"
+    call = f"{_MODULES.get(function, 'np.')}{function}({', '.join([arguments, *keywords])})"
+    return call + "[1]" * (function == "slogdet"), _ATOM
+
+
+def _index(item: Any) -> str:
+    if isinstance(item, slice):
+        ends = [item.start, item.stop, *([] if item.step is None else [item.step])]
+        return ":".join("" if end is None else str(end) for end in ends)
+    return "..." if item is ... else brief(item)

@@ -1,0 +1,191 @@
+"""A formula as an operator, and the operators that a `Problem` keeps in its place."""
+
+import copy as copying
+from functools import cached_property
+from typing import Any
+
+from .._adapters import as_operator
+from .._protocol import Mapping, NormMapping, Shape, Smooth
+from ..mappings.affine import Affine
+from ..mappings.composition import Composition
+from ..mappings.identity import Identity
+from ..mappings.outer_product import OuterProduct
+from ..mappings.part import Part
+from ..smooth.weighted_sum import WeightedSum
+from . import recognition
+from .expression import Expression
+from .graph import Graph
+from .schedule import tape_for
+from .shaping import Value, apply, evaluate, matrix_shape
+from .tape import Scalar
+
+
+class Plan:
+    """A mapping's graph for one shape of X, and the operators that compute it."""
+
+    def __init__(self, mapping: Mapping, shape: Shape) -> None:
+        self.graph = Graph(shape)
+        self.root, shape_in_numpy = self._value(mapping, Value(self.graph.input, shape))
+        try:
+            self.output = matrix_shape(shape_in_numpy)
+        except ValueError as error:
+            raise ValueError(f"in {mapping!r}: {error}") from None
+
+    @cached_property
+    def in_catalogue(self) -> Mapping | None:
+        return recognition.equal_mapping(self.graph, self.root, self.output)
+
+    @cached_property
+    def mapping(self) -> Mapping:
+        return self.in_catalogue or tape_for(self.graph, self.root, self.output)
+
+    @cached_property
+    def smooth(self) -> Smooth:
+        parts, rest = recognition.smooth_parts(self.graph, self.root)
+        if rest:
+            parts.append((1.0, Scalar(tape_for(self.graph, rest, (1, 1)))))
+        weights, terms = zip(*parts, strict=True)
+        return terms[0] if weights == (1.0,) else WeightedSum(terms, weights)
+
+    def _value(self, operand: Any, x: Value) -> Value:
+        """The operand at x. Catalogue mappings that a formula could spell are seen through."""
+        graph, kind = self.graph, type(operand)
+        if isinstance(operand, Formula):
+            return self._expression(operand.expression, x)
+        if not isinstance(operand, Mapping):
+            return Value(operand, operand.shape)
+        if isinstance(operand, Composition):
+            entries, shape = self._value(operand.inner, x)
+            return self._value(operand.outer, Value(entries, matrix_shape(shape)))
+        operand.check_shape(matrix_shape(x.shape))
+        if kind is Identity:
+            return x
+        if isinstance(operand, Part):
+            size = operand.rows * operand.columns
+            return Value(
+                graph.slice(x.entries, operand.start, size), (operand.rows, operand.columns)
+            )
+        if isinstance(operand, Affine):
+            product = evaluate(graph, "matmul", [self._value(operand.matrix, x), x], {})
+            return evaluate(graph, "subtract", [product, self._value(operand.target, x)], {})
+        if kind is OuterProduct:
+            return evaluate(graph, "matmul", [x, evaluate(graph, "transpose", [x], {})], {})
+        return apply(graph, operand, x)
+
+    def _expression(self, expression: Expression, x: Value) -> Value:
+        values: dict[int, Value] = {}
+        for part in expression.parts():
+            try:
+                for operand in part.operands:
+                    if id(operand) not in values:
+                        values[id(operand)] = self._value(operand, x)
+                operands = [values[id(operand)] for operand in part.operands]
+                values[id(part)] = evaluate(self.graph, part.function, operands, part.options)
+            except (ValueError, IndexError, TypeError) as error:
+                raise ValueError(f"in {part!r}: {error}") from None
+        return values[id(expression)]
+
+
+class Planned:
+    """An operator that another runs for it, once the shape is known."""
+
+    def plan(self, shape: Shape) -> Plan:
+        plans = vars(self).setdefault("_plans", {})
+        if shape not in plans:
+            plans[shape] = Plan(self.planned_mapping(), shape)
+        return plans[shape]
+
+    def planned_mapping(self) -> Mapping:
+        raise NotImplementedError
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_plans"}
+
+
+class Formula(Planned, Mapping):
+    """The result of arithmetic on mappings."""
+
+    def __init__(self, expression: Expression) -> None:
+        self.expression = expression
+
+    def planned_mapping(self) -> Mapping:
+        return self
+
+    def check_shape(self, shape: Shape) -> None:
+        self.plan(shape)
+
+    def output_shape(self, shape: Shape) -> Shape:
+        return self.plan(shape).output
+
+    def working_entries(self, shape: Shape) -> int:
+        return self.plan(shape).mapping.working_entries(shape)
+
+    def norm_only(self, shape: Shape) -> NormMapping | None:
+        plan = self.plan(shape)
+        alike = recognition.mapping_of_equal_norm(plan.graph, plan.root, plan.output)
+        return alike.norm_only(shape) if alike else None
+
+    def prepared(self, shape: Shape) -> Any:
+        return self.plan(shape).mapping.prepared(shape)
+
+    def __repr__(self) -> str:
+        return repr(self.expression)
+
+
+class SmoothFormula(Planned, Smooth):
+    """A mapping with a 1 x 1 result, as a smooth term."""
+
+    def __init__(self, mapping: Mapping) -> None:
+        self.mapping = mapping
+
+    def planned_mapping(self) -> Mapping:
+        return self.mapping
+
+    def check_shape(self, shape: Shape) -> None:
+        plan = self.plan(shape)
+        if plan.output != (1, 1):
+            raise ValueError(
+                f"{self!r} has the shape {plan.output}, but a smooth term is one number. Add "
+                ".sum(), or put it in terms with a regularizer"
+            )
+        if recognition.has_norm(plan.root):
+            raise ValueError(
+                f"{self!r} holds a norm, which has a kink at zero. Make it a term: op.Frobenius "
+                "for the norm of a mapping, op.L21 for those of its rows, or op.L1 for its entries"
+            )
+
+    def working_entries(self, shape: Shape) -> int:
+        smooth = self.plan(shape).smooth
+        parts = smooth.parts if isinstance(smooth, WeightedSum) else [smooth]
+        return sum(part.working_entries(shape) for part in parts)
+
+    def prepared(self, shape: Shape) -> Any:
+        self.check_shape(shape)
+        return self.plan(shape).smooth.prepared(shape)
+
+    def __repr__(self) -> str:
+        return repr(self.mapping)
+
+
+def as_smooth(name: str, value: Any) -> Smooth:
+    """Like `as_operator`, and a mapping will do."""
+    if not isinstance(value, type) and (isinstance(value, Mapping) or hasattr(value, "jvp")):
+        if not (hasattr(value, "value") and hasattr(value, "gradient")):
+            return SmoothFormula(as_operator(name, value, Mapping))
+    return as_operator(name, value, Smooth)
+
+
+def plainest(operator: Any, shape: Shape) -> Any:
+    """The catalogue operator that a formula equals, printing as the formula. Else `operator`."""
+    equal: Any = None
+    if isinstance(operator, Formula):
+        equal = operator.plan(shape).in_catalogue
+    elif isinstance(operator, SmoothFormula):
+        equal = operator.plan(shape).smooth
+        parts = equal.parts if isinstance(equal, WeightedSum) else [equal]
+        equal = None if any(isinstance(part, Scalar) for part in parts) else equal
+    if equal is None:
+        return operator
+    equal = copying.copy(equal)
+    equal._written_as = repr(operator)
+    return equal

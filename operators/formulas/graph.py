@@ -1,0 +1,226 @@
+"""A formula for one shape of X, as a graph of flat arrays.
+
+Equal nodes are one object, which is what makes a shared subexpression run once, even one that was
+written twice. Numbers are pulled out of products and sums are flattened, so that `recognition` sees
+one form of each formula.
+
+    kind         inputs   data
+    input
+    combination  any      weights, and a constant: None, or an array of one number or of all
+    stack        any
+    slice        one      start
+    gather       one      rows, width
+    transpose    one      rows and columns of the input
+    sum, repeat  one      the sizes before the axis, of the axis, and after it
+    weighting    one      weights
+    function     one      name, exponents
+    entrywise    two
+    left, right  one      matrix
+    product      two      count, m, k, n
+    sampled      two      depth, rows, columns
+    operator     one      mapping, the shape of its input
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rivmpl_nb._linalg import Indices, Matrix
+from rivmpl_nb._validate import is_sparse
+
+from .._protocol import Shape
+
+_LARGEST_WHOLE_POWER = 8  # beyond this, `pow` is as fast as multiplying
+_SAMPLE = 1024  # entries of a constant that are hashed; those that agree are then compared
+
+Item = TypeVar("Item")
+
+
+@dataclass(eq=False, repr=False)
+class Node:
+    kind: str
+    size: int
+    inputs: tuple["Node", ...]
+    data: tuple[Any, ...]
+
+
+def in_order(roots: Iterable[Item], inputs: Callable[[Item], Iterable[Item]]) -> list[Item]:
+    """Everything that the roots depend on, once each and inputs first. A formula can be deep."""
+    done: dict[int, Item] = {}
+    pending = [(root, False) for root in roots]
+    while pending:
+        item, is_ready = pending.pop()
+        if is_ready:
+            done.setdefault(id(item), item)
+        elif id(item) not in done:
+            pending += [(item, True), *((part, False) for part in [*inputs(item)][::-1])]
+    return list(done.values())
+
+
+def terms_of(node: Node) -> tuple[list[tuple[float, Node]], Matrix | None]:
+    """The node as a weighted sum, and the constant of that."""
+    if node.kind == "combination":
+        return list(zip(node.data[0], node.inputs, strict=True)), node.data[1]
+    return [(1.0, node)], None
+
+
+def split(node: Node) -> tuple[float, Node]:
+    """The node as a multiple of another."""
+    terms, constant = terms_of(node)
+    return terms[0] if len(terms) == 1 and constant is None else (1.0, node)
+
+
+def located(node: Node) -> tuple[Node, int]:
+    """The node that holds the entries, and where they start."""
+    return (node.inputs[0], node.data[0]) if node.kind == "slice" else (node, 0)
+
+
+def are_equal(a: Any, b: Any) -> bool:
+    """For constants of any storage."""
+    if a is b:
+        return True
+    if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+        return a.__array_interface__ == b.__array_interface__ or np.array_equal(a, b)
+    comparable = all(is_sparse(c) or isinstance(c, np.ndarray) for c in (a, b))
+    return comparable and a.shape == b.shape and not (a != b).sum()
+
+
+class Graph:
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self._nodes: dict[Any, Node] = {}
+        self._constants: dict[Any, list[Any]] = {}
+        self.input = self.node("input", shape[0] * shape[1], ())
+
+    def node(self, kind: str, size: int, inputs: tuple[Node, ...], *data: Any) -> Node:
+        key = (kind, size, inputs, *map(self._key, data))
+        return self._nodes.setdefault(key, Node(kind, size, inputs, data))
+
+    def _key(self, value: Any) -> Any:
+        if not (is_sparse(value) or isinstance(value, np.ndarray)):
+            return id(value.original) if hasattr(value, "original") else value  # of an adapter
+        entries = value.data if is_sparse(value) else value
+        sample = entries.flat[:: 1 + entries.size // _SAMPLE].tobytes()
+        alike = self._constants.setdefault((type(value), value.shape, sample), [])
+        if (known := next((c for c in alike if are_equal(c, value)), None)) is None:
+            alike.append(known := value)
+        return id(known)
+
+    def combination(
+        self, terms: Iterable[tuple[float, Node]], constant: Matrix | None = None
+    ) -> Node:
+        weights: dict[Node, float] = {}
+        for weight, node in terms:
+            inner, offset = terms_of(node)
+            for factor, part in inner:
+                weights[part] = weights.get(part, 0.0) + float(weight * factor)
+            if offset is not None:
+                constant = weight * offset if constant is None else constant + weight * offset
+        if constant is not None and not constant.any():
+            constant = None
+        first = next(iter(weights))
+        if constant is None and weights == {first: 1.0}:
+            return first
+        return self.node("combination", first.size, (*weights,), (*weights.values(),), constant)
+
+    def scaled(self, weight: float, node: Node) -> Node:
+        return node if weight == 1.0 else self.combination([(weight, node)])
+
+    def linear(self, kind: str, size: int, node: Node, *data: Any) -> Node:
+        weight, node = split(node)
+        return self.scaled(weight, self.node(kind, size, (node,), *data))
+
+    def bilinear(self, kind: str, size: int, a: Node, b: Node, *data: Any) -> Node:
+        (p, a), (q, b) = split(a), split(b)
+        return self.scaled(p * q, self.node(kind, size, (a, b), *data))
+
+    def constant(self, entries: Matrix) -> Node:
+        """For the few places that need a node: a formula's constants are data elsewhere."""
+        carrier = self.repeat(self.slice(self.input, 0, 1), 1, entries.size, 1)
+        return self.combination([(0.0, carrier)], entries)
+
+    def slice(self, node: Node, start: int, size: int) -> Node:
+        if size == node.size:
+            return node
+        weight, node = split(node)
+        base, offset = located(node)
+        return self.scaled(weight, self.node("slice", size, (base,), offset + start))
+
+    def gather(self, node: Node, entries: Indices) -> Node:
+        """In the longest runs of consecutive entries that make rows of equal width."""
+        starts = np.r_[0, np.flatnonzero(np.diff(entries) != 1) + 1]
+        if len(starts) == 1:
+            return self.slice(node, int(entries[0]), entries.size)
+        width = int(np.gcd.reduce(np.r_[starts, entries[starts], entries.size, node.size]))
+        return self.linear("gather", entries.size, node, entries[::width] // width, width)
+
+    def stack(self, nodes: list[Node]) -> Node:
+        if len(nodes) == 1:
+            return nodes[0]
+        return self.node("stack", sum(node.size for node in nodes), tuple(nodes))
+
+    def transpose(self, node: Node, rows: int, columns: int) -> Node:
+        if rows == 1 or columns == 1:
+            return node
+        weight, node = split(node)
+        if node.kind == "transpose" and node.data == (columns, rows):
+            return self.scaled(weight, node.inputs[0])
+        return self.scaled(weight, self.node("transpose", node.size, (node,), rows, columns))
+
+    def sum(self, node: Node, before: int, length: int, after: int) -> Node:
+        if length == 1:
+            return node
+        if length < node.size:
+            return self.linear("sum", before * after, node, before, length, after)
+        terms, constant = terms_of(node)
+        totals = []
+        for weight, part in terms:
+            if part.kind in ("transpose", "sum"):
+                totals.append((weight, self.total(part.inputs[0])))
+            else:
+                totals.append((weight, self.node("sum", 1, (part,), 1, length, 1)))
+        if constant is not None:
+            constant = np.broadcast_to(constant, length).sum(keepdims=True)
+        return self.combination(totals, constant)
+
+    def total(self, node: Node) -> Node:
+        return self.sum(node, 1, node.size, 1)
+
+    def repeat(self, node: Node, before: int, length: int, after: int) -> Node:
+        if length == 1:
+            return node
+        return self.linear("repeat", node.size * length, node, before, length, after)
+
+    def weighting(self, node: Node, weights: Matrix) -> Node:
+        if weights.min() == weights.max():
+            return self.scaled(float(weights[0]), node)
+        return self.linear("weighting", node.size, node, weights)
+
+    def entrywise(self, a: Node, b: Node) -> Node:
+        (p, a), (q, b) = split(a), split(b)
+        if a.kind == b.kind == "transpose" and a.data == b.data:
+            product = self.transpose(self.entrywise(a.inputs[0], b.inputs[0]), *a.data)
+        else:
+            swapped = self._nodes.get(("entrywise", a.size, (b, a)))
+            product = swapped or self.node("entrywise", a.size, (a, b))
+        return self.scaled(p * q, product)
+
+    def function(self, node: Node, name: str, exponents: Matrix | None = None) -> Node:
+        exponents = np.zeros(1) if exponents is None else exponents
+        return self.node("function", node.size, (node,), name, exponents)
+
+    def power(self, node: Node, exponents: Matrix) -> Node:
+        if (exponent := exponents.min()) < exponents.max():
+            return self.function(node, "power", exponents)
+        if exponent == 1.0:
+            return node
+        if exponent == 2.0:
+            return self.entrywise(node, node)
+        if exponent == 0.5:
+            return self.function(node, "sqrt")
+        if exponent in range(-_LARGEST_WHOLE_POWER, 0):
+            return self.power(self.function(node, "reciprocal"), -exponents)
+        is_whole = exponent in range(3, _LARGEST_WHOLE_POWER + 1)
+        return self.function(node, "whole_power" if is_whole else "power", exponents[:1])

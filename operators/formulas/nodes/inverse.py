@@ -1,0 +1,99 @@
+"""Functions of a square matrix that come from its LU factors. They are NaN where it is singular."""
+
+import math
+
+import numpy as np
+
+from rivmpl_nb._compile import compiled_as, kernel
+from rivmpl_nb._linalg import (
+    Indices,
+    Matrix,
+    copy,
+    dot,
+    fill,
+    gemm,
+    gemm_nt,
+    gemm_tn,
+    scale,
+    solve_in_place,
+)
+
+from ..._protocol import Mapping, Shape
+
+
+@kernel
+def _invert(x: Matrix, factors: Matrix, pivots: Indices, out: Matrix) -> None:
+    copy(x, factors)
+    fill(0.0, out)
+    for i in range(out.shape[0]):
+        out[i, i] = 1.0
+    if not solve_in_place(factors, out, pivots):
+        fill(math.nan, out)
+
+
+def _sum_of_log_pivots(x: Matrix, factors: Matrix) -> float:
+    total = 0.0
+    for i in range(factors.shape[0]):
+        total += np.log(abs(factors[i, i]))
+    return total
+
+
+@compiled_as(_sum_of_log_pivots)
+def _log_determinant(x: Matrix, factors: Matrix) -> float:
+    """After `solve_in_place`, which leaves the factors of x behind only when it is compiled."""
+    return np.linalg.slogdet(x)[1]
+
+
+class Inverse(Mapping):
+    def working_entries(self, shape: Shape) -> int:
+        return 2 * math.prod(shape)
+
+    def allocate(self, shape: Shape) -> None:
+        self.inverse, self.scratch = np.empty((2, *shape))
+        self.pivots = np.empty(shape[0], dtype=np.int64)
+
+    def apply(self, x: Matrix, out: Matrix) -> None:
+        _invert(x, self.scratch, self.pivots, out)
+
+    def linearize(self, x: Matrix, out: Matrix) -> None:
+        self.apply(x, out)
+        copy(out, self.inverse)
+
+    def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        gemm(1.0, self.inverse, v, 0.0, self.scratch)
+        gemm(-1.0, self.scratch, self.inverse, 0.0, out)
+
+    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        gemm_tn(1.0, self.inverse, w, 0.0, self.scratch)
+        gemm_nt(-1.0, self.scratch, self.inverse, 0.0, out)
+
+
+class LogDeterminant(Inverse):
+    """F(X) = log |det X|. `inverse` holds its gradient, the inverse of X^T."""
+
+    def output_shape(self, shape: Shape) -> Shape:
+        return 1, 1
+
+    def allocate(self, shape: Shape) -> None:
+        super().allocate(shape)
+        self.row = np.zeros((1, shape[1]))
+
+    def apply(self, x: Matrix, out: Matrix) -> None:
+        copy(x, self.scratch)
+        fill(0.0, self.row)
+        is_regular = solve_in_place(self.scratch, self.row, self.pivots)
+        out[0, 0] = _log_determinant(x, self.scratch) if is_regular else math.nan
+
+    def linearize(self, x: Matrix, out: Matrix) -> None:
+        inverse = self.inverse
+        _invert(x, self.scratch, self.pivots, inverse)
+        out[0, 0] = math.nan if math.isnan(inverse[0, 0]) else _log_determinant(x, self.scratch)
+        for i in range(inverse.shape[0]):
+            for j in range(i):
+                inverse[i, j], inverse[j, i] = inverse[j, i], inverse[i, j]
+
+    def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        out[0, 0] = dot(self.inverse, v)
+
+    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        scale(w[0, 0], self.inverse, out)

@@ -1,0 +1,312 @@
+"""Builds the graph of an expression for one shape of X, by NumPy's rules for shapes."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
+
+from rivmpl_nb import _memory, _validate
+from rivmpl_nb._linalg import Matrix
+
+from .._protocol import Mapping, Shape
+from . import products
+from .graph import Graph, Node, split
+from .nodes.entrywise import FUNCTIONS
+from .nodes.inverse import Inverse, LogDeterminant
+from .products import Factor, constant_factor, flat
+from .selection import JOINS, SELECTIONS, joined, selected
+
+_BINARY = ("add", "subtract", "multiply", "divide", "power", "logaddexp")
+# Each of these is p * function(q * F).
+_SCALED = {
+    "exp2": (1.0, "exp", math.log(2.0)),
+    "log2": (1.0 / math.log(2.0), "log", 1.0),
+    "log10": (1.0 / math.log(10.0), "log", 1.0),
+    "log_expit": (-1.0, "softplus", -1.0),
+}
+UFUNCS = {*_BINARY, *FUNCTIONS, *_SCALED, "matmul", "negative", "positive", "square"}
+
+_FEW = 8  # a slice of a product is computed by itself if the product is this many times larger
+
+
+class Value(NamedTuple):
+    entries: Any  # a node, or a constant of this shape
+    shape: tuple[int, ...]
+
+    @property
+    def is_constant(self) -> bool:
+        return not isinstance(self.entries, Node)
+
+    def reshaped(self, shape: tuple[int, ...]) -> "Value":
+        needs_it = self.is_constant and shape != self.shape
+        return Value(self.entries.reshape(shape) if needs_it else self.entries, shape)
+
+    def factor(self) -> Factor:
+        return (
+            constant_factor(self.entries) if self.is_constant else Factor(self.entries, *self.shape)
+        )
+
+
+def matrix_shape(shape: tuple[int, ...]) -> Shape:
+    """A number is a 1 x 1 matrix, and a vector is a column."""
+    if len(shape) > 2:
+        raise ValueError(f"a mapping must give a matrix, but the shape is {shape}: reshape it")
+    rows, columns = (*shape, 1, 1)[:2]
+    return rows, columns
+
+
+def evaluate(graph: Graph, function: str, operands: list[Value], options: Any) -> Value:
+    a, b = operands[0], operands[-1]
+    if function in _BINARY:
+        return _binary(graph, function, a, b)
+    if function in JOINS:
+        numbers = joined(partial(getattr(np, function), **options), [c.shape for c in operands])
+        nodes = [_as_node(graph, c) for c in operands]
+        return Value(graph.gather(graph.stack(nodes), numbers.ravel()), numbers.shape)
+    if function == "index" or function in SELECTIONS:
+        return _select(graph, function, a, options)
+    if function in UFUNCS and function != "matmul":
+        return Value(_unary(graph, function, a.entries), a.shape)
+    return _OTHERS[function](graph, *operands, **options)
+
+
+def apply(graph: Graph, mapping: Mapping, x: Value) -> Value:
+    """An operator that formulas know nothing about."""
+    shape = matrix_shape(x.shape)
+    mapping.check_shape(shape)
+    output = mapping.output_shape(shape)
+    return Value(graph.node("operator", math.prod(output), (x.entries,), mapping, shape), output)
+
+
+def _unary(graph: Graph, function: str, node: Node) -> Node:
+    if function in ("negative", "positive"):
+        return graph.scaled(-1.0 if function == "negative" else 1.0, node)
+    if function == "square":
+        return graph.entrywise(node, node)
+    outer, function, inner = _SCALED.get(function, (1.0, function, 1.0))
+    return graph.scaled(outer, graph.function(graph.scaled(inner, node), function))
+
+
+def _binary(graph: Graph, function: str, left: Value, right: Value) -> Value:
+    left, right, shape = _aligned(graph, left, right)
+    a, b = (_broadcast(graph, c, shape) for c in (left, right))
+    if function == "power" and isinstance(b, Node):
+        if not isinstance(a, Node) and a.min() <= 0.0:
+            raise ValueError("the base of a variable power must be positive")
+        logarithm = graph.function(a, "log") if isinstance(a, Node) else np.log(a)
+        node = graph.function(_times(graph, logarithm, b), "exp")
+    elif function == "power":
+        node = graph.power(a, b)
+    elif function == "divide":
+        if not (isinstance(b, Node) or b.all()):
+            raise ValueError("the divisor has a zero entry")
+        node = _times(graph, a, graph.function(b, "reciprocal") if isinstance(b, Node) else 1.0 / b)
+    elif function == "multiply":
+        node = _times(graph, a, b)
+    elif function == "logaddexp":
+        a, b = (a, b) if isinstance(b, Node) else (b, a)
+        node = _plus(graph, a, 1.0, graph.function(_plus(graph, b, -1.0, a), "softplus"))
+    else:
+        node = _plus(graph, a, 1.0 if function == "add" else -1.0, b)
+    return Value(node, shape)
+
+
+def _times(graph: Graph, a: Any, b: Any) -> Node:
+    if isinstance(a, Node) and isinstance(b, Node):
+        return graph.entrywise(a, b)
+    return graph.weighting(a, b) if isinstance(a, Node) else graph.weighting(b, a)
+
+
+def _plus(graph: Graph, a: Any, sign: float, b: Any) -> Node:
+    if not isinstance(b, Node):
+        return graph.combination([(1.0, a)], sign * b)
+    if not isinstance(a, Node):
+        return graph.combination([(sign, b)], a)
+    return _sum_of_gathers(graph, a, graph.scaled(sign, b)) or graph.combination(
+        [(1.0, a), (sign, b)]
+    )
+
+
+def _sum_of_gathers(graph: Graph, a: Node, b: Node) -> Node | None:
+    """X[i] - X[j] as a product with a sparse matrix, which takes one pass in place of three."""
+    (p, a), (q, b) = split(a), split(b)
+    if not (a.kind == b.kind == "gather" and (a.inputs, a.data[1]) == (b.inputs, b.data[1])):
+        return None
+    from scipy import sparse
+
+    count, columns = len(a.data[0]), np.column_stack([a.data[0], b.data[0]]).ravel()
+    matrix = sparse.csr_array(
+        (np.tile([p, q], count), columns, 2 * np.arange(count + 1)),
+        shape=(count, a.inputs[0].size // a.data[1]),
+    )
+    matrix.sum_duplicates()
+    return graph.node("left", a.size, a.inputs, matrix)
+
+
+def _aligned(graph: Graph, a: Value, b: Value) -> tuple[Value, Value, tuple[int, ...]]:
+    """NumPy's broadcasting, but a vector beside a column of its length is a column too."""
+    hint = ""
+    for vector, matrix in ((a, b), (b, a)):
+        if len(vector.shape) == 1 and len(matrix.shape) == 2:
+            if matrix.shape == (*vector.shape, 1):
+                return a.reshaped(matrix.shape), b.reshaped(matrix.shape), matrix.shape
+            if graph.shape[1] == matrix.shape[1] == 1 < min(vector.shape[0], matrix.shape[0]):
+                raise ValueError(
+                    f"the shapes {a.shape} and {b.shape} differ in length. If the vector is meant "
+                    "as a row, write v[None, :]"
+                )
+            if matrix.shape[0] == vector.shape[0]:
+                hint = ". For a number in each row, write v[:, None]"
+    try:
+        return a, b, np.broadcast_shapes(a.shape, b.shape)
+    except ValueError:
+        raise ValueError(f"the shapes {a.shape} and {b.shape} do not broadcast{hint}") from None
+
+
+def _dense(value: Value) -> Matrix:
+    is_dense = isinstance(value.entries, np.ndarray)
+    return value.entries if is_dense else flat(value.entries).reshape(value.shape)
+
+
+def _as_node(graph: Graph, value: Value) -> Node:
+    return graph.constant(_dense(value).ravel()) if value.is_constant else value.entries
+
+
+def _broadcast(graph: Graph, value: Value, shape: tuple[int, ...]) -> Any:
+    """A node, or a flat constant, which stays one number if it is one."""
+    if value.is_constant:
+        if (constant := _dense(value)).size in (1, math.prod(shape)):
+            return constant.ravel()
+        _memory.require(8 * math.prod(shape), "a constant of this formula")
+        return np.broadcast_to(constant, shape).flatten()
+    node, sizes = value.entries, (1,) * (len(shape) - len(value.shape)) + value.shape
+    if node.size == 1:
+        return graph.repeat(node, 1, math.prod(shape), 1)
+    for axis, length in enumerate(shape):
+        if sizes[axis] == 1:
+            node = graph.repeat(node, math.prod(shape[:axis]), length, math.prod(sizes[axis + 1 :]))
+    return node
+
+
+def _select(graph: Graph, function: str, a: Value, options: Any) -> Value:
+    if function.endswith("transpose") and len(a.shape) == 2 and options.get("axes") is None:
+        return Value(graph.transpose(a.entries, *a.shape), a.shape[::-1])
+    key = options.get("key", ())
+    move = (lambda c: c[key]) if function == "index" else partial(getattr(np, function), **options)
+    numbers = selected(move, a.shape)
+    if not numbers.size:
+        raise ValueError(f"the result for an operand of shape {a.shape} is empty")
+    entries = np.maximum(numbers.ravel(), 0)
+    is_scattered = sum(np.ndim(item) for item in key if isinstance(item, np.ndarray)) > 1
+    if is_scattered or _FEW * entries.size <= a.entries.size:
+        node = products.pick(graph, a.entries, entries)
+    else:
+        node = graph.gather(a.entries, entries)
+    return Value(graph.weighting(node, np.where(numbers.ravel() < 0, 0.0, 1.0)), numbers.shape)
+
+
+def _sum(graph: Graph, a: Value, axis: Any = None, keepdims: bool = False) -> Value:
+    if not a.shape and axis in (0, -1):  # NumPy allows these for a number
+        return a
+    axes = range(len(a.shape)) if axis is None else normalize_axis_tuple(axis, len(a.shape))
+    node, sizes = a.entries, list(a.shape)
+    if math.prod(sizes[k] for k in axes) == node.size:
+        node, sizes = graph.total(node), [1] * len(sizes)
+    for k in axes:
+        node = graph.sum(node, math.prod(sizes[:k]), sizes[k], math.prod(sizes[k + 1 :]))
+        sizes[k] = 1
+    return Value(node, tuple(size for k, size in enumerate(sizes) if keepdims or k not in axes))
+
+
+def _mean(graph: Graph, a: Value, **options: Any) -> Value:
+    total, shape = _sum(graph, a, **options)
+    return Value(graph.scaled(total.size / a.entries.size, total), shape)
+
+
+def _reshape(graph: Graph, a: Value, shape: Any = -1) -> Value:
+    return a.reshaped(np.broadcast_to(0, a.shape).reshape(shape).shape)
+
+
+def _diff(graph: Graph, a: Value, n: int = 1, axis: int = -1) -> Value:
+    before = (slice(None),) * normalize_axis_index(axis, len(a.shape))
+    for _ in range(_validate.count("n", n, 0)):
+        ends = ({"key": (*before, end)} for end in (slice(1, None), slice(-1)))
+        a = _binary(graph, "subtract", *(_select(graph, "index", a, end) for end in ends))
+    return a
+
+
+def _trace(graph: Graph, a: Value) -> Value:
+    if len(a.shape) == 2 and (node := products.trace(graph, a.factor())):
+        return Value(node, ())
+    return _sum(graph, _select(graph, "diagonal", a, {}), axis=-1)
+
+
+def _matmul(graph: Graph, a: Value, b: Value) -> Value:
+    if not (a.shape and b.shape):
+        raise ValueError("@ takes no single number: use *")
+    left = a.reshaped((1, *a.shape)) if len(a.shape) == 1 else a
+    right = b.reshaped((*b.shape, 1)) if len(b.shape) == 1 else b
+    (m, k), (depth, n) = left.shape[-2:], right.shape[-2:]
+    if k != depth:
+        raise ValueError(f"the shapes {a.shape} and {b.shape} do not fit: {k} is not {depth}")
+    stack = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
+    shape, count = (*stack, *[m][: len(a.shape) - 1], *[n][: len(b.shape) - 1]), math.prod(stack)
+    if count == 1 or len(right.shape) == 2:
+        factors = left.reshaped((count * m, k)).factor(), right.reshaped((k, n)).factor()
+        return Value(products.multiply(graph, *factors).entries, shape)
+    if left.is_constant:  # a block-diagonal matrix
+        from scipy import sparse
+
+        blocks = np.broadcast_to(_dense(left), (*stack, m, k)).reshape(count, m, k)
+        matrix = sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1)))
+        stacked = Factor(_broadcast(graph, right, (*stack, k, n)), count * k, n)
+        return Value(products.multiply(graph, constant_factor(matrix), stacked).entries, shape)
+    nodes = [
+        _broadcast(graph, Value(_as_node(graph, c), c.shape), (*stack, *c.shape[-2:]))
+        for c in (left, right)
+    ]
+    return Value(graph.bilinear("product", count * m * n, *nodes, count, m, k, n), shape)
+
+
+def _dot(graph: Graph, a: Value, b: Value) -> Value:
+    if len(b.shape) > 2:
+        raise ValueError("dot takes no stack of matrices: use @")
+    return _matmul(graph, a, b) if a.shape and b.shape else _binary(graph, "multiply", a, b)
+
+
+def _vdot(graph: Graph, a: Value, b: Value) -> Value:
+    if (size := math.prod(a.shape)) != math.prod(b.shape):
+        raise ValueError(f"the shapes {a.shape} and {b.shape} differ in size")
+    a, b = (Value(_dense(c).ravel() if c.is_constant else c.entries, (size,)) for c in (a, b))
+    return _sum(graph, _binary(graph, "multiply", a, b))
+
+
+def _outer(graph: Graph, a: Value, b: Value) -> Value:
+    return _matmul(graph, a.reshaped((math.prod(a.shape), 1)), b.reshaped((1, math.prod(b.shape))))
+
+
+def _of_square(mapping: Mapping, graph: Graph, a: Value) -> Value:
+    if len(a.shape) != 2 or a.shape[0] != a.shape[1]:
+        raise ValueError(f"the matrix must be square, but its shape is {a.shape}")
+    return Value(np.linalg.inv(_dense(a)), a.shape) if a.is_constant else apply(graph, mapping, a)
+
+
+_inverse, _log_determinant = partial(_of_square, Inverse()), partial(_of_square, LogDeterminant())
+
+_OTHERS: dict[str, Any] = {
+    "sum": _sum,
+    "mean": _mean,
+    "reshape": _reshape,
+    "ravel": _reshape,
+    "diff": _diff,
+    "trace": _trace,
+    "matmul": _matmul,
+    "dot": _dot,
+    "vdot": _vdot,
+    "outer": _outer,
+    "inv": _inverse,
+    "solve": lambda graph, a, b: _matmul(graph, _inverse(graph, a), b),
+    "slogdet": lambda graph, a: _log_determinant(graph, a).reshaped(()),
+}

@@ -1,0 +1,89 @@
+import math
+
+import numpy as np
+
+from rivmpl_nb import _validate
+from rivmpl_nb._linalg import (
+    EIGH_WORK_PER_ROW,
+    Matrix,
+    combine,
+    dot,
+    eigh,
+    fill,
+    gemm_tn,
+    inverse_cholesky,
+    norm,
+)
+
+from .._protocol import Manifold, Shape
+from .stiefel import symmetrize
+
+# Of the norm of X + V. With less, rounding could leave a lifted eigenvalue below zero; with more,
+# the worst conditioned matrices could take only short steps.
+_LEAST_EIGENVALUE = 1e-13
+
+
+class PositiveDefinite(Manifold):
+    """The symmetric positive definite n x n matrices.
+
+    The retraction is X + V itself while no eigenvalue of that falls below m / 2, where m is the
+    least of X. So it adds no curvature however badly X is conditioned, and keeps the zeros that a
+    step makes. Lower eigenvalues are lifted smoothly to between m / 4 and m / 2, and the rest of
+    the step is kept, so a solve that meets the boundary slides along it.
+    """
+
+    def __init__(self, n: int) -> None:
+        self.n = _validate.count("n", n)
+        self.shape = (self.n, self.n)
+
+    def random_point(self, rng: np.random.Generator) -> Matrix:
+        samples = rng.standard_normal((4 * self.n, self.n))
+        x = samples.T @ samples / len(samples)
+        return (x + x.T + np.eye(self.n)) / 3.0
+
+    def infeasibility(self, x: Matrix) -> float:
+        if not (np.isfinite(x).all() and x.any()):
+            return math.inf
+        asymmetry = float(np.abs(x - x.T).max() / np.abs(x).max())
+        try:
+            np.linalg.cholesky(x / 2.0 + x.T / 2.0)
+        except np.linalg.LinAlgError:  # the set is open, so there is no margin at its boundary
+            return 1.0 + asymmetry
+        return asymmetry
+
+    def allocate(self, shape: Shape) -> None:
+        self.axes = np.empty(shape)
+        self.eigenvalues, self.work = np.empty(self.n), np.empty(EIGH_WORK_PER_ROW * self.n)
+
+    def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        symmetrize(u, out)
+
+    def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        combine(1.0, x, 1.0, v, out)
+        symmetrize(out, out)
+        combine(-0.5, x, 1.0, out, self.axes)
+        symmetrize(self.axes, self.axes)
+        # A step that keeps half of x needs no lift, and Cholesky is the cheap test for that.
+        if not (
+            math.isfinite(dot(out, out)) and (inverse_cholesky(self.axes) or self.lift(x, out))
+        ):
+            fill(math.nan, out)
+
+    def decompose(self, a: Matrix) -> bool:
+        symmetrize(a, self.axes)
+        return eigh(self.axes, self.eigenvalues, self.work)
+
+    def lift(self, x: Matrix, out: Matrix) -> bool:
+        if not self.decompose(x):
+            return False
+        least = max(self.eigenvalues[0], _LEAST_EIGENVALUE * norm(out))
+        if not self.decompose(out):
+            return False
+        for i in range(self.n):
+            shortfall = max(0.5 * least - self.eigenvalues[i], 0.0)
+            root_of_lift = shortfall / math.sqrt(shortfall + 0.25 * least)
+            for j in range(self.n):
+                self.axes[i, j] *= root_of_lift
+        gemm_tn(1.0, self.axes, self.axes, 1.0, out)
+        symmetrize(out, out)
+        return True
