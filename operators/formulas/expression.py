@@ -63,7 +63,8 @@ def from_table(table: list[tuple[str, list[Any], dict[str, Any]]]) -> Expression
 
 
 def text_of(operand: Any) -> str:
-    return getattr(operand, "_symbol", None) or brief(operand)
+    is_named = hasattr(operand, "_symbol") and not hasattr(operand, "_written_as")
+    return operand._symbol if is_named else brief(operand)
 
 
 def _leaf(operand: Any) -> tuple[str, int]:

@@ -14,7 +14,7 @@ from ..mappings.part import Part
 from ..smooth.weighted_sum import WeightedSum
 from . import recognition
 from .expression import Expression
-from .graph import Graph
+from .graph import Graph, in_order
 from .schedule import tape_for
 from .shaping import Value, apply, evaluate, matrix_shape
 from .tape import Scalar
@@ -47,6 +47,15 @@ class Plan:
         weights, terms = zip(*parts, strict=True)
         return terms[0] if weights == (1.0,) else WeightedSum(terms, weights)
 
+    def data(self) -> list[Any]:
+        """The operators inside, and the matrices that multiply something as wide as x."""
+        return [
+            node.data[0]
+            for node in in_order([self.root], lambda node: node.inputs)
+            if node.kind == "operator"
+            or (node.kind == "left" and node.size >= node.data[0].shape[0] * self.graph.shape[1])
+        ]
+
     def _value(self, operand: Any, x: Value) -> Value:
         """The operand at x. Catalogue mappings that a formula could spell are seen through."""
         graph, kind = self.graph, type(operand)
@@ -61,7 +70,7 @@ class Plan:
         if kind is Identity:
             return x
         if isinstance(operand, Part):
-            size = operand.rows * operand.columns
+            size = operand.end - operand.start
             return Value(
                 graph.slice(x.entries, operand.start, size), (operand.rows, operand.columns)
             )
@@ -93,13 +102,16 @@ class Planned:
         plans = vars(self).setdefault("_plans", {})
         if shape not in plans:
             plans[shape] = Plan(self.planned_mapping(), shape)
+            self._data = plans[shape].data()  # a solve estimates its cost from what operators hold
         return plans[shape]
 
     def planned_mapping(self) -> Mapping:
         raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_plans"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_plans", "_data")
+        }
 
 
 class Formula(Planned, Mapping):

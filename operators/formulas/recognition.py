@@ -13,6 +13,7 @@ from ..mappings.affine import Affine
 from ..mappings.identity import Identity
 from ..mappings.off_diagonal_gram import OffDiagonalGram
 from ..mappings.outer_product import OuterProduct
+from ..mappings.part import Part
 from ..mappings.projection_residual import ProjectionResidual
 from ..mappings.row_differences import RowDifferences
 from ..mappings.symplectic_residual import SymplecticResidual
@@ -29,6 +30,8 @@ def equal_mapping(graph: Graph, root: Node, output: Shape) -> Mapping | None:
     (n, r), x = graph.shape, graph.input
     if root is x and output == graph.shape:
         return Identity()
+    if root.kind == "slice" and root.inputs == (x,):  # it runs as fast as a part of a product
+        return Part(0, root.data[0], output, graph.shape)
     if root.kind == "operator" and root.inputs == (x,) and root.data[1] == graph.shape:
         return root.data[0] if root.data[0].output_shape(graph.shape) == output else None
     terms, constant = terms_of(root)

@@ -11,6 +11,9 @@ from .._linalg import Matrix
 from .._problem import Problem, cheapest_mapping
 from .._validate import is_sparse
 from ..operators._protocol import Mapping, Operator
+from ..operators.mappings.identity import Identity
+from ..operators.mappings.part import Part
+from ..operators.regularizers._on_parts import OnParts, terms_to_lift
 from .model.certificate import Certificate
 from .model.model import Model
 from .model.scales import Scales
@@ -28,16 +31,20 @@ def choose_mappings(problem: Problem, cheapest: bool) -> list[Mapping | None]:
     Raises MemoryError, before anything large exists, if a solve with them would not fit.
     """
     shape = problem.shape
-    entries = _ARRAYS_PER_POINT * math.prod(shape)
+    entries = _ARRAYS_PER_POINT * math.prod(shape) + problem.smooth.working_entries(shape)
+    # Just one, because `solve` expects a term of the model, with its scale, for each witness.
+    lifted = terms_to_lift(problem.terms)[:1] if cheapest else []
     mappings: list[Mapping | None] = []
-    for term in problem.terms:
+    for i, term in enumerate(problem.terms):
         if term.regularizer.is_zero:
             mappings.append(None)
             continue
         if cheapest and term.regularizer.is_radial:  # the stand-in may copy the data
             stored = sum(data.size * (1 + is_sparse(data)) for data in _data_of(term.mapping))
             _memory.require(8 * stored, "rearranging the data of this problem")
-        mappings.append(mapping := cheapest_mapping(term, shape) if cheapest else term.mapping)
+        mapping = cheapest_mapping(term, shape) if cheapest else term.mapping
+        mappings.append(mapping := Identity() if i in lifted else mapping)
+        entries += mapping.working_entries(shape)
         entries += _ARRAYS_PER_IMAGE * math.prod(mapping.output_shape(shape))
     for data in _data_of([problem.manifold, problem.smooth, mappings]):
         entries += _ARRAYS_PER_PRODUCT * data.shape[0] * shape[1]
@@ -63,13 +70,25 @@ def assemble(
     """The model under its certificate, and for each stated term a witness with its arrays."""
     earlier = warm._witnesses if warm and len(warm._witnesses) == len(problem.terms) else ()
     terms, witnesses = [], list[Witness]()
+    lifted = {
+        i: (stated.regularizer, stated.mapping)
+        for i, (stated, mapping) in enumerate(zip(problem.terms, mappings, strict=True))
+        if isinstance(stated.mapping, Part) and isinstance(mapping, Identity)
+    }
     for i, (stated, mapping) in enumerate(zip(problem.terms, mappings, strict=True)):
         if mapping is None:
             witnesses.append(DroppedWitness(stated.mapping, x))
             continue
-        terms.append(term := Term(stated.regularizer, mapping, problem.shape))
-        witnesses.append(witness_of(term.z, term.xi, stated.mapping, mapping, x))
+        if i in lifted:
+            if i == min(lifted):
+                on_parts = Term(OnParts(list(lifted.values())), Identity(), problem.shape)
+                terms.append(on_parts)
+            z, xi = map(lifted[i][1].of, (on_parts.z, on_parts.xi))
+        else:
+            terms.append(term := Term(stated.regularizer, mapping, problem.shape))
+            z, xi = term.z, term.xi
+        witnesses.append(witness_of(z, xi, stated.mapping, mapping, x))
         multiplier = earlier[i].multiplier_for(mapping) if earlier else None
-        if multiplier is not None and multiplier.shape == term.xi.shape:
-            term.xi[:] = multiplier if np.isfinite(multiplier).all() else 0.0
+        if multiplier is not None and multiplier.shape == xi.shape:
+            xi[:] = multiplier if np.isfinite(multiplier).all() else 0.0
     return Certificate(Scales(Model(problem.manifold, problem.smooth, terms))), witnesses

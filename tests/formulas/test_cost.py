@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 import rivmpl_nb as rv
+from rivmpl_nb import _memory
 from rivmpl_nb import operators as op
 from rivmpl_nb._compile import layout
 from rivmpl_nb._problem import cheapest_mapping
@@ -154,8 +155,24 @@ def test_large_products_are_never_formed():
 
 def test_a_formula_that_cannot_fit_is_refused():
     problem = rv.Problem(op.Euclidean(10**6), np.exp(X @ X.T).sum())
-    with pytest.raises(MemoryError, match="needs about"):
+    with pytest.raises(MemoryError, match="evaluating this formula needs about"):
         problem.objective(np.ones(10**6))
+    with pytest.raises(MemoryError, match="solving this problem needs about"):
+        rv.solve(problem)
+
+
+@pytest.mark.parametrize("as_term", [False, True], ids=["smooth", "term"])
+def test_the_estimate_of_a_solve_covers_the_values_inside_a_formula(as_term, monkeypatch):
+    inner = np.tanh(RNG.standard_normal((2000, N)) @ X @ RNG.standard_normal((R, 50)))
+    number = (inner * np.cos(inner)).mean()
+    problem = rv.Problem(
+        op.Stiefel(*SHAPE), *([None, [(op.L1(), number)]] if as_term else [number])
+    )
+    rv.solve(problem, max_iter=0)  # compilation is not to be counted
+    estimates = []
+    monkeypatch.setattr(_memory, "require", lambda n_bytes, what: estimates.append(n_bytes))
+    peak = peak_bytes(lambda: rv.solve(problem, max_iter=3))[1]
+    assert peak <= 1.05 * max(estimates) < 2 * peak  # the rest is Python's own
 
 
 def test_a_new_formula_of_known_nodes_compiles_nothing(monkeypatch):

@@ -47,7 +47,7 @@ def problem_of(mapping, shape=(4, 2)):
         (X + op.QuadraticForms([np.eye(3)]), "QuadraticForms needs an input with 3 rows"),
         (
             op.Product(op.Sphere(3)).parts[0] + 1,
-            "X0 is a part of a product manifold of shape (3, 1)",
+            "X0 is a part of an x of shape (3, 1)",
         ),
     ],
     ids=repr,
