@@ -45,4 +45,7 @@ def run(args: argparse.Namespace) -> int:
         n_neighbors=args.neighbors,
         random_state=args.seed,
     )
-    return analyze(args, model, describe)
+    try:
+        return analyze(args, model, describe)
+    except MemoryError as error:
+        raise MemoryError(str(error).replace("lam=0", "--lam 0")) from error

@@ -54,6 +54,11 @@ class Estimator(BaseEstimator):
             )
 
 
+def warn(message: str) -> None:
+    """From a function that `fit` calls, so that the warning points at the user's line."""
+    warnings.warn(message, UserWarning, stacklevel=4)
+
+
 def densified(matrix: Any, what: str) -> Matrix:
     if not _validate.is_sparse(matrix):
         return matrix

@@ -5,14 +5,22 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.metrics import pairwise_distances_chunked
-from sklearn.neighbors import NearestNeighbors
 
+from .._linalg import Matrix
 from .base import densified
 from .covariance import Covariance
+from .search import NeighborSearch
 
+_NEIGHBORS = 12
 _DIMENSIONS = 30
-_CHUNK_MIB = 32
+_EXACT_AXES = 1000  # samples, up to which an exact PCA is quick whatever the number of features
+_KRYLOV_BLOCKS = 8
+# A link keeps exp(-1/4) of its weight at the ordinary reach of a neighbourhood, and 2% at twice
+# that. Fading sooner splits sparse clusters, and fading later ties rare groups to their neighbours.
+_FADE = 0.25
+_GAP = 3.0  # reaches, where nothing is left of a link
+_LEAST_REACH = 0.1  # for discrete data, where most neighbours are at the same distance
+_SHORTEST = 1e-100  # distinct samples can have the same principal scores
 
 
 def distinct_rows(samples: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -30,48 +38,103 @@ def distinct_rows(samples: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.unique(which, return_index=True)[1], which
 
 
-def unit_sized(samples: Any) -> Any:
-    """The same geometry near the origin, where squared distances neither cancel nor overflow."""
+def unit_sized(samples: Any, rows: np.ndarray) -> Any:
+    """A copy of these rows near the origin, where squared distances neither cancel nor overflow."""
+    samples = samples[rows]
     if not sparse.issparse(samples):
-        samples = samples - samples[0]
-    return samples / (max(samples.max(), -samples.min()) or 1.0)
+        samples -= samples[0].copy()
+    samples /= max(samples.max(), -samples.min()) or 1.0
+    return samples
 
 
-def shared_neighbor_graph(samples: Any, n_neighbors: int, n_clusters: int) -> sparse.csr_array:
+def default_neighbors(n_samples: int, n_clusters: int) -> int:
+    return min(_NEIGHBORS, max(n_samples // n_clusters - 1, 2))
+
+
+def shared_neighbor_graph(
+    samples: Any, copies: np.ndarray, n_neighbors: int, n_clusters: int
+) -> sparse.csr_array:
     """Links to the nearest neighbours, weighted by the Jaccard index of the two neighbourhoods.
 
-    A neighbourhood includes its own sample, and a link that is not mutual counts half.
+    A neighbourhood includes its own sample, a link that is not mutual counts half, and one across
+    a gap fades. A node stands for its sample's `copies`, and has their links, also to each other.
     """
     n = samples.shape[0]
+    within = sparse.diags_array(copies * (copies - 1.0))
     if n == 1:
-        return sparse.csr_array((1, 1))
-    nearest = _nearest(samples, n_neighbors, max(_DIMENSIONS, 2 * n_clusters))
-    ends = np.repeat(np.arange(n), n_neighbors), nearest.ravel()
-    near = sparse.csr_array((np.ones(nearest.size), ends), (n, n)) + sparse.eye_array(n)
-    shared = (near[ends[0]] * near[ends[1]]).sum(axis=1)
-    half = sparse.csr_array((0.5 * shared / (2 * (n_neighbors + 1) - shared), ends), (n, n))
-    return half + half.T
+        return sparse.csr_array(within)
+    points = _reduced(samples, max(_DIMENSIONS, 2 * n_clusters))
+    search = NeighborSearch(points, n_neighbors)
+    nearest, distances = search.nearest()
+    if points.shape[1] < samples.shape[1]:
+        # With many features, a few central samples are everyone's neighbours. Local scales undo it.
+        local = distances.mean(axis=1)
+        nearest, distances = search.nearest(np.sqrt(local.clip(1e-8 * (local.max() or 1.0))))
+    weights = _jaccard(nearest) * _fading(distances, copies, n_clusters)
+    half = _linked(nearest, 0.5 * weights * copies[:, None] * copies[nearest])
+    return sparse.csr_array(half + half.T + within)
 
 
-def _nearest(samples: Any, count: int, dimensions: int) -> np.ndarray:
-    """The `count` neighbours of each sample, a row each.
+def _linked(nearest: np.ndarray, weights: Matrix) -> sparse.csr_array:
+    n, count = nearest.shape
+    return sparse.csr_array(
+        (weights.ravel(), (np.repeat(np.arange(n), count), nearest.ravel())), (n, n)
+    )
 
-    With many features, noise evens out the distances, and a few central samples become everyone's
-    neighbours. Principal components reduce the first effect, and local scales the second.
+
+def _jaccard(nearest: np.ndarray) -> Matrix:
+    n, count = nearest.shape
+    near = _linked(nearest, np.ones(nearest.shape)) + sparse.eye_array(n)
+    shared = np.transpose([(near * near[column]).sum(axis=1) for column in nearest.T])
+    return shared / (2 * (count + 1) - shared)
+
+
+def _fading(distances: Matrix, copies: np.ndarray, n_clusters: int) -> Matrix:
+    """A factor for each link: about 1 at an ordinary distance, and 0 well beyond it.
+
+    A group with fewer members than a sample has neighbours must take the rest from other groups,
+    and ranks alone cannot tell. So a link is measured against the distance to the sample's `core`,
+    its nearest few. How far beyond that a neighbourhood ordinarily reaches depends on the
+    dimension of the data, and is taken from the median sample.
     """
-    if samples.shape[1] <= dimensions:
-        points = densified(samples, "a dense copy of the samples")
-        return NearestNeighbors(n_neighbors=count).fit(points).kneighbors(return_distance=False)
-    mean = samples.sum(axis=0) / samples.shape[0]
-    axes = Covariance.of(samples, mean).principal_axes(dimensions)
-    points = samples @ axes - mean @ axes
-    local = NearestNeighbors(n_neighbors=count).fit(points).kneighbors()[0].mean(axis=1)
-    local = np.sqrt(np.maximum(local, 1e-8 * (local.max() or 1.0)))
+    n, count = distances.shape
+    usual = min(count, _NEIGHBORS, n // n_clusters - 1)
+    # A larger core would miss rare groups. A smaller one would cut off the clumps that arise by
+    # chance, and the size of those grows with the logarithm of the number of samples.
+    core = max(min(max(int(np.log(n) / 2), 2), usual // 2), 1)
+    radius = distances[:, core - 1].clip(_SHORTEST)
+    reach = np.median(distances[:, usual - 1] / radius) - 1 if usual > core else 1.0
+    # An unusually tight core, as of replicates, is no sign of a gap around it.
+    radius = np.where(copies > core, 0.0, radius).clip(np.median(radius))
+    beyond = (distances / radius[:, None] - 1) / max(reach, _LEAST_REACH)
+    return np.where(beyond < _GAP, np.exp(-_FADE * beyond.clip(0, _GAP) ** 4), 0.0)
 
-    def choose(distances: np.ndarray, start: int) -> np.ndarray:
-        distances /= local
-        np.fill_diagonal(distances[:, start:], np.inf)
-        return np.argpartition(distances, count - 1)[:, :count].copy()
 
-    chunks = pairwise_distances_chunked(points, reduce_func=choose, working_memory=_CHUNK_MIB)
-    return np.vstack(list(chunks))
+def _reduced(samples: Any, dimensions: int) -> Matrix:
+    """Principal scores if there are many features, since their noise evens out the distances."""
+    n, p = samples.shape
+    if p <= dimensions:
+        return densified(samples, "a dense copy of the samples")
+    mean = samples.sum(axis=0) / n
+    if n <= _EXACT_AXES or p <= _KRYLOV_BLOCKS * dimensions:
+        axes = Covariance.of(samples, mean).principal_axes(dimensions)
+    elif sparse.issparse(samples):
+        axes = _leading_axes(Covariance.of(samples, mean), dimensions)
+    else:  # without a centred copy, which samples near the origin do not need
+        axes = _leading_axes(Covariance(samples, np.sqrt(n) * mean[None], n), dimensions)
+    return samples @ axes - mean @ axes
+
+
+def _leading_axes(covariance: Covariance, count: int) -> Matrix:
+    """From a block Krylov space, in a few passes over the data.
+
+    Axes that stand out from the noise are accurate. Telling the others apart would take most of
+    an exact method's time, and the graph would gain nothing.
+    """
+    block = np.random.default_rng(0).standard_normal((covariance.n_features, count))
+    space = images = np.empty((covariance.n_features, 0))
+    for _ in range(_KRYLOV_BLOCKS):
+        new = np.linalg.qr(np.hstack([space, block]))[0][:, -count:]
+        block = covariance.times(new)
+        space, images = np.hstack([space, new]), np.hstack([images, block])
+    return space @ np.linalg.eigh(space.T @ images)[1][:, -count:]

@@ -1,4 +1,3 @@
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +8,13 @@ from sklearn.cluster import KMeans
 from sklearn.preprocessing import normalize
 from sklearn.utils import Tags
 
-from .. import _memory, _starts, _validate, graphs, problems
+from .. import _validate, graphs, problems
 from .._linalg import Matrix
-from .base import Estimator, densified
-from .neighbors import distinct_rows, shared_neighbor_graph, unit_sized
+from .base import Estimator, densified, warn
+from .neighbors import default_neighbors, distinct_rows, shared_neighbor_graph, unit_sized
+from .precomputed import checked_affinity, linked_nodes
+from .spectrum import lowest_eigenvectors
 
-_NEIGHBORS = 12
 _PENALTY_SHARE = 0.3
 _VANISHED = 1e-3  # of the usual length of a row of the embedding
 
@@ -23,14 +23,14 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
     """Spectral clustering with a penalty that pushes `X X^T` towards a block-diagonal matrix.
 
     It solves `problems.sparse_spectral_clustering`, scales the rows of X to unit length and runs
-    k-means on them. Time and memory grow with the square of the number of samples.
+    k-means on them. The penalty's time grows with the square of the number of samples.
 
     Args:
         n_clusters: the number of clusters.
         lam: the weight of the penalty. The default follows the graph's size and spectrum, and 0
             gives ordinary spectral clustering.
         affinity: "nearest_neighbors" to build a graph from samples, or "precomputed" if `X` is a
-            symmetric, nonnegative affinity matrix.
+            symmetric, nonnegative affinity matrix: large for samples that are alike.
         n_neighbors: for that graph. The default is 12, or fewer if the clusters must be smaller.
         n_init: the number of k-means runs, of which the best is kept.
         tol, max_iter: as in `solve`.
@@ -83,8 +83,8 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
         k_means = KMeans(rank, n_init=_validate.count("n_init", self.n_init), random_state=seed)
 
         if self.affinity == "precomputed":
-            self.affinity_matrix_ = _checked_affinity(X)
-            graph, node, part = _linked_nodes(self.affinity_matrix_, rank)
+            self.affinity_matrix_ = checked_affinity(X)
+            graph, node, part = linked_nodes(self.affinity_matrix_, rank)
         else:
             graph, node, part = self._neighbor_graph(X, k_means)
             self.affinity_matrix_ = graph
@@ -95,11 +95,17 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
             start = normalize(np.eye(rank)[part] * np.sqrt(_degree(graph))[:, None], axis=0)
             lam = lam or 0.0
         else:
-            count = min(rank + 1, len(part))
-            vectors = _starts.eigenvectors(laplacian, count, False, np.random.default_rng(0))
+            vectors = lowest_eigenvectors(laplacian, min(rank + 1, len(part)))
             start = vectors[:, :rank]
             lam = _default_weight(laplacian, vectors) if lam is None else lam
-        result = self._solve(problems.sparse_spectral_clustering(laplacian, rank, lam), start)
+        try:
+            result = self._solve(problems.sparse_spectral_clustering(laplacian, rank, lam), start)
+        except MemoryError as error:
+            if not lam:
+                raise
+            raise MemoryError(
+                f"{error}. Ordinary spectral clustering, with lam=0, needs less"
+            ) from error
 
         copies = np.bincount(node[node >= 0])
         labels = k_means.fit_predict(_directions(result.x, graph), sample_weight=copies)
@@ -115,24 +121,15 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
         first, node = distinct_rows(samples)
         n, rank = len(first), self.n_clusters
         _validate.rank("n_clusters", rank, n, "the number of distinct samples")
-        if self.lam != 0:
-            # The solve checks its exact need. This least need spares the search for neighbours.
-            _memory.require(8.0 * n * n, f"the sparsity penalty for {n} samples")
         if self.n_neighbors is None:
-            neighbors = min(_NEIGHBORS, max(n // rank - 1, 2))
+            neighbors = default_neighbors(n, rank)
         else:
             neighbors = _validate.count("n_neighbors", self.n_neighbors)
-        samples = unit_sized(samples[first])
-        graph = shared_neighbor_graph(samples, min(neighbors, n - 1), rank)
-        # A node stands for all copies of its sample: it has their links, also those to each other.
-        copies = np.bincount(node).astype(float)
-        scaling = sparse.diags_array(copies)
-        graph = sparse.csr_array(
-            scaling @ graph @ scaling + sparse.diags_array(copies * (copies - 1))
-        )
+        samples = unit_sized(samples, first)
+        graph = shared_neighbor_graph(samples, np.bincount(node), min(neighbors, n - 1), rank)
         count, part = connected_components(graph, directed=False)
         if count > rank:
-            _warn(
+            warn(
                 f"the neighbour graph falls into {count} unconnected parts, which were merged into "
                 f"{rank} by the distance of their centres; consider more clusters or neighbours"
             )
@@ -141,33 +138,6 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
             centers = densified(centers, "the centres of the graph's parts")
             part = k_means.fit_predict(centers, sample_weight=sizes)[part]
         return graph, node, part
-
-
-def _checked_affinity(affinity: Any) -> Any:
-    if affinity.min() < 0:
-        raise ValueError(
-            f"Negative values in data: an affinity must not be negative, but one is "
-            f"{affinity.min():.3g}. Clip the negative ones to zero, or shift them all"
-        )
-    if not sparse.issparse(affinity):
-        _memory.require(3.0 * affinity.nbytes, f"the graph of {len(affinity)} samples")
-    return _validate.symmetric("a precomputed affinity", affinity)
-
-
-def _linked_nodes(affinity: Any, rank: int) -> tuple[Any, np.ndarray, np.ndarray]:
-    """As `_neighbor_graph`. Isolated samples, and parts beyond the `rank` largest, have node -1."""
-    part = connected_components(sparse.csr_array(affinity > 0), directed=False)[1]
-    sizes = np.bincount(part)
-    kept = np.isin(part, np.argsort(-sizes, kind="stable")[:rank]) & (sizes[part] > 1)
-    if kept.all():
-        return affinity, np.arange(len(part)), part
-    _validate.rank("n_clusters", rank, int(kept.sum()), "the number of linked samples")
-    _warn(
-        f"the affinity falls into {len(sizes)} unconnected parts, {(sizes == 1).sum()} of them "
-        f"isolated samples; {(~kept).sum()} samples are linked to no cluster, and have the label -1"
-    )
-    node = np.where(kept, np.cumsum(kept) - 1, -1)
-    return affinity[np.ix_(kept, kept)], node, np.unique(part[kept], return_inverse=True)[1]
 
 
 def _degree(graph: Any) -> np.ndarray:
@@ -190,9 +160,7 @@ def _directions(x: Matrix, graph: Any) -> Matrix:
     """Unit rows. A row that the penalty erased has only noise, so it follows its neighbours."""
     erased = np.linalg.norm(x, axis=1) < _VANISHED * np.sqrt(x.shape[1] / len(x))
     if erased.mean() > 0.5:
-        _warn(
-            f"the penalty erased {erased.sum()} of {len(x)} samples from the embedding; lower lam"
-        )
+        warn(f"the penalty erased {erased.sum()} of {len(x)} samples from the embedding; lower lam")
     directions = normalize(np.where(erased[:, None], 0.0, x))
     while erased.any():
         pull = graph[erased] @ directions
@@ -207,7 +175,3 @@ def _directions(x: Matrix, graph: Any) -> Matrix:
 def _in_order_of_appearance(labels: np.ndarray) -> np.ndarray:
     number = {-1: -1}
     return np.array([number.setdefault(label, len(number) - 1) for label in labels.tolist()])
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=4)

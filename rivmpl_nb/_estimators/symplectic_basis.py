@@ -1,4 +1,3 @@
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _starts, _validate, problems
 from .._linalg import Matrix
 from . import simulation
-from .base import Estimator, checked_coordinates, densified, with_exact_zeros
+from .base import Estimator, checked_coordinates, densified, warn, with_exact_zeros
 
 _Flow = tuple[Any, Matrix, np.ndarray]  # H, the states, and the times between them
 
@@ -153,12 +152,10 @@ class SymplecticBasis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimat
             return
         self.basis_, self.basis_source_ = svd, "complex SVD"
         if self.lam:
-            warnings.warn(
+            warn(
                 f"the sparse basis simulates with an error of {ours:.3g} and the complex SVD with "
                 f"{theirs:.3g}, so the basis is the complex SVD, which is not sparse. To get the "
-                "sparse one all the same, leave out the hamiltonian",
-                UserWarning,
-                stacklevel=3,
+                "sparse one all the same, leave out the hamiltonian"
             )
 
     def _error(self, states: Matrix) -> float:

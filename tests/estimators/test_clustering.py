@@ -6,12 +6,10 @@ from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 from sklearn.cluster import SpectralClustering
 from sklearn.datasets import load_iris, make_blobs, make_circles
-from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import rivmpl_nb as rv
-from rivmpl_nb import _memory
-from rivmpl_nb._estimators.neighbors import shared_neighbor_graph
+from rivmpl_nb import _many
 
 pytestmark = pytest.mark.filterwarnings("error")
 IRIS, SPECIES = load_iris(return_X_y=True)
@@ -23,23 +21,6 @@ def fit(X, n_clusters, **parameters):
 
 def linked_cliques(*sizes):
     return block_diag(*(np.ones((size, size)) for size in sizes)) + 0.01
-
-
-@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
-@pytest.mark.parametrize("n_features", [3, 600])
-def test_the_graph_matches_its_definition(form, n_features):
-    samples = np.random.default_rng(0).standard_normal((50, n_features))
-    points = PCA(min(n_features, 30), svd_solver="full").fit_transform(samples)
-    distances = cdist(points, points)
-    if n_features > 30:
-        local = np.sort(distances)[:, 1:6].mean(axis=1)
-        distances /= np.sqrt(np.outer(local, local))
-    near = [set(row[:6]) for row in np.argsort(distances)]
-    expected = [
-        [len(a & b) / len(a | b) * ((j in a) + (i in b)) / 2 * (i != j) for j, b in enumerate(near)]
-        for i, a in enumerate(near)
-    ]
-    np.testing.assert_allclose(shared_neighbor_graph(form(samples), 5, 2).toarray(), expected)
 
 
 def test_rings_are_separated():
@@ -150,7 +131,34 @@ def test_the_cause_is_named(X, parameters, message):
         fit(X, 3, **parameters)
 
 
-def test_too_many_samples_are_refused(monkeypatch):
-    monkeypatch.setattr(_memory, "available", lambda: 10**9)
-    with pytest.raises(MemoryError, match="20000 samples needs about"):
-        fit(np.arange(20_000.0)[:, None], 3)
+def test_a_refusal_for_memory_names_the_way_out(monkeypatch):
+    def refuse(*args, **kwargs):
+        raise MemoryError("solving this problem needs about 19 GB")
+
+    monkeypatch.setattr(_many, "solve", refuse)
+    with pytest.raises(MemoryError, match=r"19 GB.* lam=0"):
+        fit(IRIS, 3)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "cosine", "cityblock"])
+@pytest.mark.parametrize(
+    ("n", "n_features", "spread"), [(12, 2, 1), (150, 5, 1), (60, 500, 20), (400, 20, 100)]
+)
+def test_distances_as_an_affinity_warn_and_the_advice_does_not(n, n_features, spread, metric, form):
+    samples = make_blobs(n, n_features, cluster_std=spread, random_state=0)[0]
+    distances = cdist(samples, samples, metric)
+    with pytest.warns(UserWarning, match="looks like a matrix of distances") as caught:
+        fit(form(distances), 3, affinity="precomputed", lam=0)
+    assert caught[0].filename == __file__
+    kernel = np.exp(-((distances / np.median(distances)) ** 2))
+    for affinity in (kernel, kernel - np.eye(n) * kernel):
+        fit(form(affinity), 3, affinity="precomputed", lam=0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_graphs_with_a_zero_diagonal_are_not_taken_for_distances(seed):
+    draws = np.random.default_rng(seed).random((40, 40))
+    for weights in (draws, draws < 0.2, np.ones((40, 40)), linked_cliques(20, 20) + 1):
+        upper = np.triu(weights, 1).astype(float)
+        fit(upper + upper.T, 2, affinity="precomputed", lam=0)
