@@ -1,6 +1,7 @@
 """The sparse PCA estimators beside scikit-learn's SparsePCA and PCA, on prostate and pitprops.
 
-Every figure is computed here from the components, in the same way for every method.
+Every figure is computed here from the components, in the same way for every method. A last table
+compares max_features with ordinary PCA on the features that have the most variance or loading.
 """
 
 import argparse
@@ -14,6 +15,9 @@ from scipy import linalg
 from sklearn.decomposition import PCA, SparsePCA
 
 import rivmpl_nb as rv
+
+from ..measure import print_header, print_row
+from .clustering_quality import labelled_sets
 
 COLUMNS = (
     "Variance",
@@ -49,6 +53,25 @@ def pitprops(stored: Any) -> tuple[np.ndarray, list[Any]]:
         rv.GroupSparsePCA(6),
         rv.GroupSparsePCA(6, max_features=10),
     ]
+
+
+def against_simple_selection(folder: Path, rank: int = 5, count: int = 50) -> None:
+    """The variance that each explains with `count` features, as a share of the best of them."""
+    print_header(
+        f"{rank} components of {count} features",
+        *("by variance", "by loading", "`GroupSparsePCA`", "`RobustSparsePCA`", "its zeros"),
+    )
+    for name, samples, _ in labelled_sets(folder):
+        if samples.shape[1] <= count:
+            continue
+        loadings = PCA(rank, svd_solver="full").fit(samples).components_
+        merits = samples.var(axis=0), (loadings**2).sum(axis=0)
+        models = [PCA(rank).fit(samples[:, np.argsort(-merit)[:count]]) for merit in merits]
+        for kind in (rv.GroupSparsePCA, rv.RobustSparsePCA):
+            models.append(kind(rank, max_features=count).fit(samples))
+        explained = np.array([model.explained_variance_.sum() for model in models])
+        zeros = (models[-1].components_[:, models[-1].support_] == 0).mean()
+        print_row(name, *(f"{share:.1%}" for share in explained / explained.max()), f"{zeros:.0%}")
 
 
 def measure(model: Any, samples: np.ndarray) -> list[str]:
@@ -97,6 +120,7 @@ def main() -> None:
         for model in models:
             print("|", " | ".join([name_of(model), *measure(model, samples)]), "|", flush=True)
         print()
+    against_simple_selection(folder)
 
 
 if __name__ == "__main__":
