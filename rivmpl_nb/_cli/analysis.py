@@ -85,7 +85,7 @@ def numbered(prefix: str, count: int) -> list[str]:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    taken = {_identity(args.file): "is the input"}
+    taken = {_identity(str(path)): "is the input" for path in _files.sources(args.file)}
     for path in (args.output, args.sample_output, args.plot):
         if path is None:
             continue

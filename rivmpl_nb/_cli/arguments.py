@@ -16,9 +16,14 @@ _FLAGS = {
         for name in ("lam", "rho", "tol", "max_iter", "max_features")
     },
 }
+_FILE_HELP = (
+    "a text table, a 10x folder, a GEO file, or a .npy, .npz, .mat, .mtx, .h5ad, .h5, .loom, "
+    "Parquet, Feather, ARFF or libsvm file"
+)
 READER_OPTIONS = (
     "variable",
     "drop_columns",
+    "keep_columns",
     "transpose",
     "delimiter",
     "decimal",
@@ -35,7 +40,7 @@ def with_flags(message: object) -> str:
 
 def add_shared(parser: argparse.ArgumentParser, table: str, plot: str) -> argparse._ArgumentGroup:
     """Returns the group of output options. `table` and `plot` are the command's main ones."""
-    parser.add_argument("file", help="a text table, or a .npy, .npz, .mat, .mtx or .h5ad file")
+    parser.add_argument("file", help=_FILE_HELP)
     add = parser.add_argument
     add("--tol", type=float, default=1e-6, help="the certificate's tolerance (default 1e-6)")
     add("--max-iter", type=int, metavar="N", help="the limit on iterations")
@@ -50,7 +55,19 @@ def add_shared(parser: argparse.ArgumentParser, table: str, plot: str) -> argpar
         metavar="NAME",
         help="leave out this column of the file, such as one of labels; can be repeated",
     )
-    add("--transpose", action="store_true", help="the samples are the file's columns")
+    add(
+        "--keep-column",
+        action="append",
+        default=[],
+        dest="keep_columns",
+        metavar="NAME",
+        help="this column is data, although it looks like identifiers; can be repeated",
+    )
+    add(
+        "--transpose",
+        action=argparse.BooleanOptionalAction,
+        help="the samples are the file's columns (the default for 10x, loom and GEO)",
+    )
 
     add = parser.add_argument_group("text tables (inferred unless given)").add_argument
     add("--delimiter", metavar="CHAR", help="between cells: a character, 'tab' or 'space'")

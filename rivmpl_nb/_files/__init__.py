@@ -1,11 +1,12 @@
 """The command line's files: matrices in, tables out.
 
-``read`` recognises a format and hands it to ``arrays`` or to ``table``. A table goes through
-``text`` (bytes to cells), ``layout`` (header and row names) and ``cells`` (cells to numbers).
+``read`` opens a file, and ``formats`` recognises it and names its reader. A text table goes through
+``text`` (bytes to cells), ``layout`` (header and row names), ``cells`` (cells to numbers) and
+``labels`` (numbers that are names).
 """
 
 from .matrix import DataFileError, NamedMatrix
-from .read import read_matrix
+from .read import read_matrix, sources
 from .write import atomic_write, check_writable, table_lines, write_table
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "atomic_write",
     "check_writable",
     "read_matrix",
+    "sources",
     "table_lines",
     "write_table",
 ]

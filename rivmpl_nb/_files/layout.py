@@ -1,10 +1,13 @@
-"""Where the numbers of a table start, and whether it has a header and row names."""
+"""Where the numbers of a table start, and whether its text marks a header and row names.
+
+Labels that are all numbers and have no such mark are for `labels` to find.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import islice
 
 from .cells import is_numeric, is_text, to_name
 from .matrix import DataFileError, find_columns
@@ -18,8 +21,6 @@ _IDENTIFIER_LABEL = re.compile(
     r"|feature|probe|unnamed: 0|.*[ ._-]id|(sample|subject|patient|cell|gene)id)|.*[a-z]I[Dd]"
 )
 _HEAD_RECORDS = 200
-# A shorter run of evenly spaced integers is as likely to be data as to be labels.
-_SUSPICIOUS_RUN = 5
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ def find_layout(
     head = [_trimmed(record, margin, text.delimiter) for record in head]
     spaced = text.delimiter == " "
     header_at = None if header is False else _find_header(head, width, bool(header), spaced)
+    if header is None and header_at is None and _names_a_heading(drop, head, width):
+        header_at = _find_header(head, width, True, spaced)
 
     if header_at is None:
         start = next((i for i, row in enumerate(head) if not _is_title(row.cells, width)), 0)
@@ -152,6 +155,12 @@ def _find_header(head: list[Record], width: int, forced: bool, spaced: bool) -> 
     return start if forced or _numbers_are_header(head[start:]) else None
 
 
+def _names_a_heading(drop: Sequence[str], head: list[Record], width: int) -> bool:
+    """Whether a column to drop goes by its cell in the first row, and not by its number."""
+    first = next((cells for _, cells in head if len(cells) == width), [])
+    return any(name in first and not (name.isdecimal() and 0 < int(name) <= width) for name in drop)
+
+
 def _has_label_corner(rows: list[Record]) -> bool:
     """Whether the top left cell marks a header, even one made of numbers."""
     corner, *labels = rows[0].cells
@@ -164,7 +173,7 @@ def _has_label_corner(rows: list[Record]) -> bool:
 
 
 def _numbers_are_header(rows: list[Record]) -> bool:
-    """Judge a first row that holds numbers, and refuse to guess if it may be labels."""
+    """Judge a first row that holds numbers by its text, and refuse to guess if there is little."""
     line, cells = rows[0]
     if len(rows) == 1:
         return False
@@ -177,29 +186,11 @@ def _numbers_are_header(rows: list[Record]) -> bool:
     if 2 * len(odd_ones) > len(cells) and not is_numeric(cells[0]):
         return True
     if odd_ones:
-        reason = f"column {odd_ones[0] + 1} holds {cells[odd_ones[0]]!r} among numbers"
-    elif _look_like_labels(cells, [row.cells for row in rows[1:]]):
-        reason = f"it runs {', '.join(cells[:4])}, ..."
-    else:
-        return False
-    raise DataFileError(
-        f"line {line} could be a header or data, as {reason}; pass --header or --no-header"
-    )
-
-
-def _look_like_labels(cells: list[str], below: list[list[str]]) -> bool:
-    """Whether numbers look like column numbers, years or wavelengths."""
-    skip = 1 if is_text(cells[0]) else 0
-    labels = _integers(cells[skip:])
-    if labels is None or len(labels) < 2 or any(a >= b for a, b in pairwise(labels)):
-        return False
-    if len(labels) >= _SUSPICIOUS_RUN and len({b - a for a, b in pairwise(labels)}) == 1:
-        return True
-    if labels == list(range(len(labels))):
-        return True
-    if all(1900 <= label <= 2100 for label in labels):
-        return True
-    return all(_integers(row[skip:]) is None for row in below)
+        raise DataFileError(
+            f"line {line} could be a header or data, as column {odd_ones[0] + 1} holds "
+            f"{cells[odd_ones[0]]!r} among numbers; pass --header or --no-header"
+        )
+    return False
 
 
 def _has_row_names(labels: Record | None, body: list[Record], width: int) -> bool:
@@ -226,11 +217,6 @@ def _has_row_names(labels: Record | None, body: list[Record], width: int) -> boo
             _IDENTIFIER_LABEL.fullmatch(corner) and (identifiers or any(map(is_text, column)))
         ):
             return True
-    if _counts_up(column, 3):
-        raise DataFileError(
-            f"line {body[0].line}, column 1 starts the count {', '.join(column[:3])}, ..., which "
-            "could be row numbers or data; pass --row-names or --no-row-names"
-        )
     return False
 
 

@@ -1,8 +1,11 @@
-"""What every reader returns, and what it raises."""
+"""What every reader is asked, what it returns, and what it raises."""
 
 import difflib
+import importlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,23 @@ class DataFileError(ValueError):
     """A file cannot be read or written, for a reason that the user can put right."""
 
 
+@dataclass(frozen=True)
+class Request:
+    """A file and the user's options, which describe it as it is saved. None leaves one open."""
+
+    path: Path
+    variable: str | None = None
+    drop_columns: Sequence[str] = ()
+    keep_columns: Sequence[str] = ()
+    transpose: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    row_names: bool | None = None
+    skip_lines: int | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class NamedMatrix:
     """A finite float64 matrix, the names that its file gave, and notes on what was inferred."""
@@ -21,6 +41,10 @@ class NamedMatrix:
     row_names: tuple[str, ...] | None = None
     column_names: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    samples_in_columns: str | None = None  # What they are, if the format keeps them there.
+
+    def noting(self, *notes: str) -> "NamedMatrix":
+        return replace(self, notes=(*self.notes, *notes))
 
     def transposed(self) -> "NamedMatrix":
         return NamedMatrix(_row_major(self.values.T), self.column_names, self.row_names, self.notes)
@@ -35,8 +59,20 @@ class NamedMatrix:
         return replace(self, values=_row_major(self.values[:, kept]), column_names=names)
 
 
-def find_columns(wanted: Sequence[str], headings: Sequence[str], named: bool) -> tuple[int, ...]:
-    """The positions of the columns to drop. Unless they are `named`, the headings are numbers."""
+def optional_module(name: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        package = name.partition(".")[0]
+        raise DataFileError(
+            f"{package} is needed to read {purpose}: pip install {package}"
+        ) from error
+
+
+def find_columns(
+    wanted: Sequence[str], headings: Sequence[str], named: bool, flag: str = "--drop-column"
+) -> tuple[int, ...]:
+    """The positions of the wanted columns. Unless they are `named`, the headings are numbers."""
     for name in wanted:
         if name not in headings:
             if named:
@@ -44,7 +80,7 @@ def find_columns(wanted: Sequence[str], headings: Sequence[str], named: bool) ->
                 hint = f"there are {', '.join(map(repr, similar))}, ..."
             else:
                 hint = f"the columns have no names, so give {headings[0]} to {headings[-1]}"
-            raise DataFileError(f"--drop-column: there is no column {name!r}; {hint}")
+            raise DataFileError(f"{flag}: there is no column {name!r}; {hint}")
     return tuple(j for j, heading in enumerate(headings) if heading in wanted)
 
 

@@ -1,132 +1,96 @@
-"""Recognise a file's format and read its matrix."""
+"""From a path and the user's options to a matrix with one sample a row."""
 
-import gzip
 import io
 import os
-import zlib
-from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
-from . import arrays
-from .matrix import DataFileError, NamedMatrix, find_columns
-from .table import read_table
+from . import formats, tenx
+from .matrix import DataFileError, NamedMatrix, Request, find_columns
+from .text import to_utf8, unpacked
 
-
-class _Format(NamedTuple):
-    name: str
-    suffix: str
-    signatures: tuple[bytes, ...]
-    has_variables: bool
-    read: Callable[[IO[bytes], Any], NamedMatrix]
+_FOR_EVERY_FORMAT = ("path", "drop_columns", "keep_columns", "transpose")
 
 
-_ARRAY_FORMATS = [
-    _Format("NumPy", ".npy", (b"\x93NUMPY",), False, arrays.read_npy),
-    _Format("NumPy archive", ".npz", (b"PK\x03\x04", b"PK\x05\x06"), True, arrays.read_npz),
-    _Format("MATLAB", ".mat", (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"), True, arrays.read_mat),
-    _Format("Matrix Market", ".mtx", (b"%%MatrixMarket",), False, arrays.read_matrix_market),
-    _Format("AnnData", ".h5ad", (b"\x89HDF",), True, arrays.read_h5ad),
-]
-_UNSUPPORTED = {
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded",
-    (b"\xd0\xcf\x11\xe0",): "an Excel workbook",
-    (b"RDX2\n", b"RDX3\n", b"X\n\0\0"): "an R data file",
-    (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed, but not with gzip",
-}
+def read_matrix(path: str | os.PathLike[str], **options: Any) -> NamedMatrix:
+    """Read a matrix and its names from a file, gzipped or not, or from a 10x folder.
 
-
-def read_matrix(
-    path: str | os.PathLike[str],
-    *,
-    variable: str | None = None,
-    drop_columns: Sequence[str] = (),
-    transpose: bool = False,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    row_names: bool | None = None,
-    skip_lines: int | None = None,
-) -> NamedMatrix:
-    """Read a matrix and its names from a table or an array file, gzipped or not.
-
-    An option left as None is inferred. Those after `transpose` are for text tables. They and
-    `drop_columns` describe the file before it is transposed. Anything that the user can put right
-    raises `DataFileError`, whose message starts with the path and names options by their flags.
+    The options are the fields of `Request`. Anything that the user can put right raises
+    `DataFileError`, whose message starts with the path and names options by their flags.
     """
-    table_options: dict[str, Any] = {
-        "delimiter": delimiter,
-        "decimal": decimal,
-        "encoding": encoding,
-        "header": header,
-        "row_names": row_names,
-        "skip_lines": skip_lines,
-    }
+    request = Request(Path(path), **options)
     try:
-        with open(path, "rb") as file:
-            suffix = Path(os.fspath(path).lower().removesuffix(".gz")).suffix
-            matrix = _read(_unpacked(file), suffix, variable, drop_columns, table_options)
+        _check_values(request)
+        matrix = _read(request)
     except DataFileError as error:
         raise DataFileError(f"{path}: {error}") from error.__cause__
     except OSError as error:
         raise DataFileError(f"{path}: cannot be read: {error.strerror or error}") from error
     except MemoryError as error:
-        raise DataFileError(f"{path}: too large for the memory, or damaged") from error
-    return matrix.transposed() if transpose else matrix
+        raise DataFileError(f"{path}: the matrix that it declares is too large") from error
+    if matrix.samples_in_columns and request.transpose is not False:
+        note = f"the {matrix.samples_in_columns} are in the file's columns"
+        return matrix.noting(note).transposed()
+    return matrix.transposed() if request.transpose else matrix
 
 
-def _unpacked(file: io.BufferedReader) -> IO[bytes]:
-    """A seekable stream of the content, also for a pipe or a gzipped file."""
-    if not file.peek(2).startswith(b"\x1f\x8b"):
-        return file if file.seekable() else io.BytesIO(file.read())
+def sources(path: str | os.PathLike[str]) -> list[Path]:
+    """The files that `read_matrix` may open, which no output must replace."""
+    path = Path(path)
     try:
-        with gzip.GzipFile(fileobj=file) as unzipped:
-            return io.BytesIO(unzipped.read())
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise DataFileError(f"the gzip data is damaged or cut short ({error})") from error
+        matrix = tenx.find_matrix(path) if path.is_dir() else path
+    except DataFileError:
+        return [path]
+    return [matrix, *tenx.lists_beside(matrix).values()] if ".mtx" in matrix.name else [matrix]
 
 
-def _read(
-    stream: IO[bytes],
-    suffix: str,
-    variable: str | None,
-    drop_columns: Sequence[str],
-    table_options: dict[str, Any],
-) -> NamedMatrix:
-    form = _recognise(stream, suffix)
-    if variable is not None and not (form and form.has_variables):
-        raise DataFileError("--variable does not apply, as this format holds a single matrix")
-    if form is None:
-        return read_table(stream.read(), drop_columns=drop_columns, **table_options)
-    for option, value in table_options.items():
-        if value is not None:
-            flag = ("--no-" if value is False else "--") + option.replace("_", "-")
-            raise DataFileError(f"{flag} applies to text tables, not to {form.name} files")
+def _check_values(request: Request) -> None:
+    if request.decimal not in (None, ".", ","):
+        raise DataFileError(f"--decimal must be '.' or ',', not {request.decimal!r}")
+    if request.skip_lines is not None and request.skip_lines < 0:
+        raise DataFileError(f"--skip-lines must be 0 or more, not {request.skip_lines}")
+
+
+def _read(request: Request) -> NamedMatrix:
+    notes: list[str] = []
+    if request.path.is_dir():
+        folder, request = request.path, replace(request, path=tenx.find_matrix(request.path))
+        notes.append(f"read {request.path.relative_to(folder)}")
+        request = replace(request, variable=request.variable or tenx.DEFAULT_FEATURES)
+    with open(request.path, "rb") as file:
+        stream = unpacked(file)
+        form = formats.binary_format(stream, request)
+        if form is None:
+            text = to_utf8(stream.read(), request.encoding, notes)
+            form, stream = formats.text_format(text, request), io.BytesIO(text)
+        _check_applies(request, form)
+        matrix = _run(form, stream, request)
+    if request.drop_columns and "drop_columns" not in form.options:
+        headings = matrix.column_names or [str(j + 1) for j in range(matrix.values.shape[1])]
+        dropped = find_columns(request.drop_columns, headings, bool(matrix.column_names))
+        matrix = matrix.without_columns(dropped)
+    return replace(matrix, notes=(*notes, *matrix.notes))
+
+
+def _check_applies(request: Request, form: formats.Format) -> None:
+    for field in fields(request):
+        value = getattr(request, field.name)
+        if value is field.default or field.name in (*_FOR_EVERY_FORMAT, *form.options):
+            continue
+        if field.name == "variable":
+            raise DataFileError("--variable does not apply, as this format holds a single matrix")
+        flag = ("--no-" if value is False else "--") + field.name.replace("_", "-")
+        raise DataFileError(f"{flag} applies to text tables, not to {form.name} files")
+
+
+def _run(form: formats.Format, stream: IO[bytes], request: Request) -> NamedMatrix:
     try:
-        matrix = form.read(stream, variable)
+        return form.read(stream, request)
     except (DataFileError, MemoryError):
         raise
     except Exception as error:
-        # These libraries meet damaged input with nearly every type of exception.
-        raise DataFileError(
-            f"not a readable {form.name} file; it may be damaged or cut short ({error})"
-        ) from error
-    if not drop_columns:
-        return matrix
-    headings = matrix.column_names or [str(j + 1) for j in range(matrix.values.shape[1])]
-    return matrix.without_columns(find_columns(drop_columns, headings, bool(matrix.column_names)))
-
-
-def _recognise(stream: IO[bytes], suffix: str) -> _Format | None:
-    """The array format, by content and then by suffix, or None for a text table."""
-    start = stream.read(32)
-    stream.seek(0)
-    if not start:
-        raise DataFileError("the file is empty")
-    for signatures, description in _UNSUPPORTED.items():
-        if start.startswith(signatures):
-            raise DataFileError(f"the file is {description}; save the matrix as CSV or .npy")
-    by_content = [form for form in _ARRAY_FORMATS if start.startswith(form.signatures)]
-    by_suffix = [form for form in _ARRAY_FORMATS if form.suffix == suffix]
-    return next(iter(by_content + by_suffix), None)
+        if form.failure is None:
+            raise
+        # Other projects' readers meet bad input with nearly every type of exception.
+        raise DataFileError(f"not a readable {form.name} file ({error}); {form.failure}") from error

@@ -1,40 +1,64 @@
 """Delimited text tables, as people save them."""
 
+import io
 import math
 from array import array
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import IO
 
 import numpy as np
 
+from . import labels
 from .cells import is_missing, is_numeric, to_name, to_number
+from .labels import Verdict
 from .layout import Layout, find_layout
-from .matrix import DataFileError, NamedMatrix
-from .text import Record, TableText, split_text, to_utf8
+from .matrix import DataFileError, NamedMatrix, Request
+from .text import Record, TableText, split_text
 
 _TOTAL_LABELS = ("total", "totals", "grand total", "sum")
 
 
-def read_table(
-    raw: bytes,
-    *,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    row_names: bool | None = None,
-    skip_lines: int | None = None,
-    drop_columns: Sequence[str] = (),
-) -> NamedMatrix:
-    if decimal not in (None, ".", ","):
-        raise DataFileError(f"--decimal must be '.' or ',', not {decimal!r}")
-    if skip_lines is not None and skip_lines < 0:
-        raise DataFileError(f"--skip-lines must be 0 or more, not {skip_lines}")
+def read_table(stream: IO[bytes], request: Request) -> NamedMatrix:
     notes: list[str] = []
-    text = split_text(to_utf8(raw, encoding, notes), delimiter, skip_lines or 0, notes)
-    layout = find_layout(text, header, row_names, drop_columns, notes)
-    decimal = decimal or _find_decimal(text, layout, notes)
+    text = split_text(stream.read(), request.delimiter, request.skip_lines or 0, notes)
+    matrix, layout = _parse(text, request, notes)
+    if (
+        request.header is None
+        and layout.column_names is None
+        and _has_header(matrix, layout, request)
+    ):
+        request = replace(request, header=True)
+        matrix, layout = _parse(text, request, notes)
+
+    # Without a header, a column goes by its number in the file.
+    places = [j for j in range(layout.has_row_names, layout.width) if j not in layout.dropped]
+    headings = matrix.column_names or [str(layout.margin + j + 1) for j in places]
+    where = [f"line {layout.first_line}, column {layout.margin + j + 1}" for j in places]
+    if labels.starts_with_identifiers(matrix, headings, where, places[0] == 0, request):
+        return read_table(io.BytesIO(text.data), replace(request, row_names=True))
+    return matrix
+
+
+def _has_header(matrix: NamedMatrix, layout: Layout, request: Request) -> bool:
+    """Whether the first row of numbers is a header. The user is asked unless that is clear."""
+    assert isinstance(matrix.values, np.ndarray)
+    verdict = labels.judge_first_row(matrix.values, matrix.row_names)
+    # A header would change the meaning of the columns' numbers.
+    if verdict is Verdict.UNCLEAR or (verdict is Verdict.LABELS and request.drop_columns):
+        raise DataFileError(
+            f"line {layout.first_line} could be a header or data, as it runs "
+            f"{labels.excerpt(matrix.values[0])}, unlike the rows below it; pass --header or "
+            "--no-header"
+        )
+    return verdict is Verdict.LABELS
+
+
+def _parse(text: TableText, request: Request, earlier: list[str]) -> tuple[NamedMatrix, Layout]:
+    notes = list(earlier)
+    layout = find_layout(text, request.header, request.row_names, request.drop_columns, notes)
+    decimal = request.decimal or _find_decimal(text, layout, notes)
 
     numbers, names = array("d"), []
     first = layout.margin + layout.has_row_names
@@ -59,10 +83,10 @@ def read_table(
     matrix = NamedMatrix(values, row_names_kept, layout.column_names).without_columns(
         [j - layout.has_row_names for j in layout.dropped if j >= layout.has_row_names]
     )
-    for kind, labels in [("row", matrix.row_names), ("column", matrix.column_names)]:
-        if repeated := [name for name, count in Counter(labels).items() if count > 1]:
+    for kind, given in [("row", matrix.row_names), ("column", matrix.column_names)]:
+        if repeated := [name for name, count in Counter(given).items() if count > 1]:
             notes.append(f"some {kind} names are repeated, such as {repeated[0]!r}")
-    return replace(matrix, notes=tuple(notes))
+    return matrix.noting(*notes), layout
 
 
 def _body(text: TableText, layout: Layout) -> Iterator[Record]:

@@ -1,13 +1,15 @@
-"""From the bytes of a text table to its records: the encoding and the delimiter."""
+"""From a file's bytes to its records: the compression, the encoding and the delimiter."""
 
 import codecs
 import csv
+import gzip
 import io
 import re
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from .cells import is_missing, is_numeric
 from .matrix import DataFileError
@@ -64,6 +66,17 @@ class TableText:
             ) from error
 
 
+def unpacked(file: io.BufferedReader) -> IO[bytes]:
+    """A seekable stream of the content, also for a pipe or a gzipped file."""
+    if not file.peek(2).startswith(b"\x1f\x8b"):
+        return file if file.seekable() else io.BytesIO(file.read())
+    try:
+        with gzip.GzipFile(fileobj=file) as unzipped:
+            return io.BytesIO(unzipped.read())
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise DataFileError(f"the gzip data is damaged or cut short ({error})") from error
+
+
 def to_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
     """Recode a text file as UTF-8 with no byte-order mark."""
     encoding = encoding or _marked_encoding(raw)
@@ -82,15 +95,15 @@ def to_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
     except UnicodeDecodeError as error:
         raise DataFileError(
             f"line {_line_of(error, encoding or 'cp1252')} is not valid {encoding or 'UTF-8'} "
-            "text; pass --encoding, unless the file is damaged or is not a table"
+            "text; if the file is a table, pass --encoding, such as --encoding latin-1"
         ) from error
     except LookupError as error:
         raise DataFileError(f"--encoding {encoding!r} is not a known text encoding") from error
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise DataFileError(
-            f"line {line} holds binary data: the file is damaged, is in a format that is not "
-            "supported, or needs another --encoding"
+            f"line {line} holds binary data, so the file is neither a text table nor in a format "
+            "that rivmpl reads; save the matrix as CSV or .npy"
         )
     # Some DOS and Windows tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").encode()

@@ -75,6 +75,17 @@ def test_a_mat_file_and_its_csv_give_the_same_labels(rivmpl, data_folder):
     assert set(table(labels).cluster) == {1, 2, 3, 4, 5}
 
 
+def test_a_10x_folder_gives_its_cells_clusters_and_is_never_overwritten(rivmpl, tmp_path):
+    (tmp_path / "run").mkdir()
+    mmwrite("run/matrix.mtx", sparse.coo_array(SAMPLES.T))
+    (tmp_path / "run/barcodes.tsv").write_text("\n".join(FRAME.index))
+    expected = rivmpl("cluster data.csv -k 3")[:2]
+    for source in "run", "run/matrix.mtx", "run/matrix.mtx --transpose":
+        assert rivmpl(f"cluster {source} -k 3")[:2] == expected
+        code, _, err = rivmpl(f"cluster {source} -k 3 -o run/barcodes.tsv")
+        assert (code, "is the input" in err) == (2, True)
+
+
 def test_every_table_option_reaches_the_reader(rivmpl):
     text = FRAME.assign(kind=np.array(["ž", "y", "z"])[BLOBS]).to_csv(sep="|", decimal=",")
     with open("odd.txt", "w", encoding="cp1250") as file:
@@ -139,11 +150,11 @@ def test_a_mistake_gets_a_message_and_changes_nothing(rivmpl, tmp_path, line, me
     assert (tmp_path / "data.csv").read_text() == FRAME.to_csv()
 
 
-def test_without_matplotlib_the_extra_is_named_before_any_work(rivmpl, monkeypatch):
+def test_without_matplotlib_it_is_named_before_any_work(rivmpl, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     code, out, err = rivmpl("pca data.csv -k 2 --plot a.png")
     assert (code, out) == (2, "")
-    assert "rivmpl-nb[plot]" in err
+    assert "need matplotlib" in err
 
 
 def test_too_little_memory(rivmpl, monkeypatch):

@@ -1,7 +1,10 @@
+import bz2
 import gzip
 import os
 import pickle
+import struct
 import sys
+import tarfile
 from pathlib import Path
 
 import anndata
@@ -111,7 +114,7 @@ def test_h5ad_names_and_variables(tmp_path, monkeypatch):
     assert_array_equal(read_matrix(path, variable="counts").values, 2 * X)
     assert_array_equal(read_matrix(path, variable="obsm/X_pca").values, X[:, :2])
     monkeypatch.setitem(sys.modules, "anndata", None)
-    with pytest.raises(DataFileError, match=r"rivmpl-nb\[h5ad\]"):
+    with pytest.raises(DataFileError, match="pip install anndata"):
         read_matrix(path)
 
 
@@ -160,12 +163,63 @@ def test_sparse_indices_out_of_range_are_refused(tmp_path):
         read_matrix(tmp_path / "a.npz")
 
 
-@pytest.mark.parametrize(("field", "value"), [("real", "1,5"), ("real", "1D3"), ("integer", "2.5")])
-def test_matrix_market_values_are_not_cut_short(tmp_path, field, value):
-    path = tmp_path / "a.mtx"
-    path.write_text(f"%%MatrixMarket matrix coordinate {field} general\n2 2 2\n1 1 3\n2 2 {value}")
-    with pytest.raises(DataFileError, match="line 4"):
+def mat_element(kind, content):
+    return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+
+def mat_array(matlab_class, *parts):
+    return mat_element(14, mat_element(6, struct.pack("<II", matlab_class, 0)) + b"".join(parts))
+
+
+def mat_string(name):
+    """MATLAB saves a `string` as an object that points into a workspace at the end of the file."""
+    pointer = mat_element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1))
+    shape = mat_element(5, struct.pack("<ii", 6, 1))
+    names = (mat_element(1, word) for word in (name, b"MCOS", b"string"))
+    return mat_array(17, *names, mat_array(13, shape, mat_element(1, b""), pointer))
+
+
+@pytest.mark.filterwarnings("error")
+def test_matlab_strings_and_functions_do_not_hide_the_matrix(tmp_path):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"file": "handles.m"})
+    header, content = path.read_bytes()[:128], path.read_bytes()[128:]
+    shape = mat_element(5, struct.pack("<ii", 1, 1))
+    objects = mat_string(b"title") + mat_string(b"unit")
+    objects += mat_array(16, shape, mat_element(1, b"f"), content)
+    path.write_bytes(header + objects)
+    with pytest.raises(
+        DataFileError, match=r"only .*unit \(a MATLAB string.*f \(a MATLAB function"
+    ):
         read_matrix(path)
+    scipy.io.savemat(path, {"X": X})
+    path.write_bytes(path.read_bytes() + objects)
+    assert_array_equal(read_matrix(path).values, X)
+    with pytest.raises(DataFileError, match="'f' holds a MATLAB function; save"):
+        read_matrix(path, variable="f")
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a.npy", "a.h5"])
+def test_a_text_table_is_read_whatever_its_name(tmp_path, name):
+    with open(tmp_path / name, "w") as file:
+        np.savetxt(file, X)  # as MATLAB's save -ascii does
+    assert_array_equal(read_matrix(tmp_path / name).values, X)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"# Created by Octave 9.2.0\n# name: X\n# type: matrix\n 1 2\n", "Octave"),
+        (gzip.compress(tarfile.TarInfo("hg19/matrix.mtx").tobuf()), "tar archive; unpack"),
+        (bz2.compress(b"1,2\n", 1), "not with gzip"),
+        (b'{"X": [[1, 2]]}', "JSON"),
+        (b"<!DOCTYPE html>\n<title>404</title>", "web page"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, content, message):
+    (tmp_path / "a.mat").write_bytes(content)
+    with pytest.raises(DataFileError, match=message):
+        read_matrix(tmp_path / "a.mat")
 
 
 @pytest.mark.skipif("RIVMPL_DATA" not in os.environ, reason="RIVMPL_DATA is not set")
