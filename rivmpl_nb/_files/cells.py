@@ -22,6 +22,8 @@ _TO_PYTHON = {
     decimal: str.maketrans(decimal, ".", other + _GROUP_MARKS)
     for decimal, other in _OTHER_MARK.items()
 }
+# The typeset minus, and the full-width forms that East Asian keyboards type.
+_TO_ASCII = {0x2212: "-"} | {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-"}
 _DECORATION = "%$\u20ac\u00a3\u00a5<>() \u00a0"
 
 # Spreadsheets run a cell that starts with one of these signs, unless an apostrophe comes first.
@@ -31,7 +33,7 @@ _FORMULA = re.compile(r"'*(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
 
 def to_number(cell: str, decimal: str) -> float | None:
     """The cell's value under this decimal mark, or None if it spells no finite number."""
-    cell = cell.strip().replace("\u2212", "-")
+    cell = cell.strip().translate(_TO_ASCII)
     if not _NUMBER[decimal].fullmatch(cell):
         return None
     value = float(cell.translate(_TO_PYTHON[decimal]))
@@ -40,7 +42,7 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 def is_numeric(cell: str) -> bool:
     """Whether the cell is meant as a number, even one that is refused, such as 5% or <0.1."""
-    cell = cell.strip().strip(_DECORATION).replace("\u2212", "-")
+    cell = cell.strip().strip(_DECORATION).translate(_TO_ASCII)
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 

@@ -78,7 +78,8 @@ def read_arff(stream: IO[bytes], request: Request) -> NamedMatrix:
 def read_libsvm(stream: IO[bytes], request: Request) -> NamedMatrix:
     from sklearn.datasets import load_svmlight_file
 
-    values = load_svmlight_file(stream, multilabel=True)[0]
+    lines = io.BytesIO(stream.read().replace(b"\r", b"\n"))
+    values = load_svmlight_file(lines, multilabel=True)[0]
     notes = ("left out the label that starts each line",)
     return NamedMatrix(checked_values(values, "the matrix"), notes=notes)
 

@@ -42,7 +42,7 @@ _GEO = Format("GEO", geo.read_geo, geo.SIGNATURE, (), _TEXT, failure=None)
 _ARFF = Format(
     "ARFF",
     columns.read_arff,
-    rb"(?i)(?:\s*+%.*+)*+\s*+@relation\s",
+    rb"(?i)(?:\s*+%[^\r\n]*+)*+\s*+@relation\s",
     options=("encoding", *_COLUMNS),
     failure=f"if it is valid ARFF, {_SAVE}",
 )
@@ -50,7 +50,7 @@ _LIBSVM = Format(
     "libsvm",
     columns.read_libsvm,
     # Comments, samples that are all zero, and then a label before index:value pairs.
-    rb"(?:\s*+(?:#.*+|[-+.\d]++(?: qid:\d++)?+[ \t]*+(?=[\r\n])))*+"
+    rb"(?:\s*+(?:#[^\r\n]*+|[-+.\d]++(?: qid:\d++)?+[ \t]*+(?=[\r\n])))*+"
     rb"\s*+[-+.,\deE]*+(?: qid:\d++)?+(?:[ \t]++\d++:[-+.\deE]++)++[ \t]*+(?:[#\r\n]|$)",
     options=("encoding",),
     failure="each line needs a label and then index:value pairs, with rising indices",

@@ -8,7 +8,7 @@ it looks like labels counts for as many bits as would be surprising in one of th
 import enum
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .matrix import DataFileError, NamedMatrix, Request, find_columns
 _ASK = 10.0
 # A wrong guess loses a sample or a feature, so it takes far more.
 _DECIDE = 20.0
+_NEAR_A_SIDE = 10
 _SAMPLE = 300  # Lines and cells beyond these add little but time.
 
 
@@ -61,13 +62,13 @@ def judge_first_row(values: np.ndarray, row_names: Sequence[str] | None) -> Verd
 
 
 @np.errstate(all="ignore")
-def judge_column(values: np.ndarray, j: int, headings: Sequence[str]) -> Verdict:
+def _judge_column(values: np.ndarray, j: int, headed_id: Collection[int]) -> Verdict:
     """Features differ in their units, and tables are sorted, so less is surprising in a column."""
-    rest = [k for k, heading in enumerate(headings) if k != j and not _says_identifier(heading)]
+    rest = [k for k in range(values.shape[1]) if k != j and k not in headed_id]
     if len(values) < 3 or not rest or _is_symmetric(values):
         return Verdict.DATA
     column, others = values[:, j], values[:_SAMPLE, _spread(np.array(rest))].T
-    head, named = column[:_SAMPLE], _says_identifier(headings[j])
+    head, named = column[:_SAMPLE], j in headed_id
     is_whole = evidence.is_whole(column) and column.min() >= 0
     # Lists of genes repeat a few identifiers, and those of probes many.
     if len(np.unique(column)) < (0.3 if named else 0.95) * len(column):
@@ -102,13 +103,14 @@ def starts_with_identifiers(
     kept = find_columns(request.keep_columns, headings, bool(matrix.column_names), "--keep-column")
     # Identifiers stand beside the data, not amid it. In a few rows, any column may count by chance.
     outer = (0, 1, 2, len(headings) - 1) if len(values) >= 5 else (0,) * is_first
+    headed_id = _headed_id(headings)
     for j, heading in enumerate(headings):
         could_be_names = j == 0 and is_first
         if j in kept or (could_be_names and request.row_names is False):
             continue
-        if j not in outer and not _says_identifier(heading):
+        if j not in outer and j not in headed_id:
             continue
-        verdict = judge_column(values, j, headings)
+        verdict = _judge_column(values, j, headed_id)
         if verdict is Verdict.LABELS and could_be_names:
             return True
         if verdict is not Verdict.DATA:
@@ -130,9 +132,16 @@ def excerpt(line: np.ndarray) -> str:
     return ", ".join([*(f"{value:.15g}" for value in line[:4]), *["..."] * (len(line) > 4)])
 
 
-def _says_identifier(heading: str) -> bool:
-    """Whether ID is a word of it, as in ID_REF, gene_id, GeneID or ENTREZID."""
-    return re.search(r"(?i:(^|[^a-z])ids?($|[^a-z]))|I[Dd]$", heading) is not None
+def _headed_id(headings: Sequence[str]) -> set[int]:
+    """The columns near either side with ID as a word of their heading: ID_REF, gene_id, ENTREZID.
+
+    Further in, such a heading is more likely a feature's, as the gene BID is.
+    """
+    word = re.compile(r"(?i:(^|[\W_])ids?($|[\W_]))|I[Dd]$")
+    found = {j for j, heading in enumerate(headings) if word.search(heading)}
+    if len(found) > max(len(headings) / 2, 2):  # Then they name samples: ID_1, ID_2, ...
+        return set()
+    return {j for j in found if min(j, len(headings) - 1 - j) < _NEAR_A_SIDE}
 
 
 def _is_symmetric(values: np.ndarray) -> bool:

@@ -4,7 +4,7 @@ import io
 import math
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import IO
 
@@ -76,7 +76,7 @@ def _parse(text: TableText, request: Request, earlier: list[str]) -> tuple[Named
 
     if gaps:  # With no names to go by, a skipped row shifts the numbering of the results.
         notes.append(f"skipped blank rows among the data, first at line {gaps[0]}")
-    if _ends_with_totals(values, names):
+    if _ends_with_totals(values, names, layout.column_names or ()):
         notes.append(f"left out line {next_line - 1}, which holds the column totals")
         values, names = values[:-1], names[:-1]
     row_names_kept = None if 0 in layout.dropped else tuple(names) or None
@@ -206,9 +206,11 @@ def _place(line: int, column: int, layout: Layout) -> str:
     return f"line {line}, column {column + 1}{named}"
 
 
-def _ends_with_totals(values: np.ndarray, names: list[str]) -> bool:
-    return (
-        len(names) > 2
-        and names[-1].lower().rstrip(":") in _TOTAL_LABELS
-        and np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-2)  # Cells may be rounded.
-    )
+def _ends_with_totals(values: np.ndarray, names: list[str], headings: Sequence[str]) -> bool:
+    if len(names) <= 2 or names[-1].lower().rstrip(":") not in _TOTAL_LABELS:
+        return False
+    sums = values[:-1].sum(axis=0)
+    # A spreadsheet's automatic sum takes in a heading that is a number.
+    above = [to_number(heading, ".") or 0.0 for heading in headings] or 0.0
+    rounding = 1e-2
+    return any(np.allclose(total, values[-1], rounding) for total in (sums, sums + above))

@@ -27,7 +27,7 @@ _CELL_RANGER_COMMENT = rb"\n%metadata_json:.*software_version"
 def find_matrix(folder: Path) -> Path:
     """The matrix file in a folder, or in the only folder below it that has one."""
     for below in "", "*/", "*/*/":
-        paths = sorted([*folder.glob(below + "*.mtx.gz"), *folder.glob(below + "*.mtx")])
+        paths = sorted(p for end in ("", ".gz") for p in folder.glob(f"{below}*matrix*.mtx{end}"))
         # A file that was unpacked beside itself counts once.
         found = {str(p).removesuffix(".gz"): p for p in paths if not p.name.startswith(".")}
         if len(found) > 1:

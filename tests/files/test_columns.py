@@ -97,4 +97,6 @@ def test_arff_that_scipy_cannot_read_is_named_and_not_called_damaged(tmp_path, c
 )
 def test_libsvm(tmp_path, options):
     dump_svmlight_file(X, [1, -1, 1, -1], str(tmp_path / "a"), **options)
-    assert_array_equal(read_with(tmp_path / "a").values.toarray(), X)
+    (tmp_path / "b").write_bytes((tmp_path / "a").read_bytes().replace(b"\n", b"\r"))
+    for name in "ab":
+        assert_array_equal(read_with(tmp_path / name).values.toarray(), X)

@@ -110,6 +110,21 @@ def test_identifiers_in_another_column_can_be_dropped_or_kept(saved, position, h
     assert_array_equal(kept.values, values)
 
 
+def test_genes_and_samples_whose_names_hold_id_are_data(saved):
+    counts = np.random.default_rng(0).poisson(5000, (9, 30))
+    genes = ["ID1", "ID2", *(f"G{j}" for j in range(28))]
+    genes[15] = "BID"
+    for header in genes, [f"ID_{j}" for j in range(29)] + ["control"]:
+        assert_array_equal(read_with(saved(counts, header)).values, counts)
+
+
+@pytest.mark.parametrize("with_header", [0, 1])
+def test_totals_under_a_header_of_numbers_are_left_out(saved, with_header):
+    hours = np.array([0, 2, 4, 8, 24, 72, 96])
+    values = np.vstack([hours, COUNTS, COUNTS.sum(axis=0) + with_header * hours])
+    assert_array_equal(read_with(saved(values, None, ["Symbol", *NAMES, "Total"])).values, COUNTS)
+
+
 def test_a_column_to_keep_must_exist(saved):
     with pytest.raises(DataFileError, match="--keep-column: there is no column 'S9'"):
         read_with(saved(LEVELS, SAMPLES), "--keep-column S9")

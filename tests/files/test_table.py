@@ -42,6 +42,7 @@ SAME_AS_CLEAN = {
     "thousands commas": CLEAN.replace("1234.5", '"1,234.5"'),
     "thousands spaces": GERMAN.replace("1234", "1\u00a0234"),
     "typeset minus": CLEAN.replace("-2", "\u22122"),
+    "full width": CLEAN.replace("-2", "\uff0d\uff12").replace("5.5", "\uff15\uff0e\uff15"),
     "sep line": "sep=;\n" + GERMAN,
     "title": "Results, May\nYear,2024\n\n" + CLEAN,
     "padded title": "Results;;;\n;;;\n" + GERMAN,
