@@ -9,7 +9,7 @@ one form of each formula.
     combination  any      weights, and a constant: None, or an array of one number or of all
     stack        any
     slice        one      start
-    gather       one      rows, width
+    gather       one      the starts of runs of entries, and their length
     transpose    one      rows and columns of the input
     sum, repeat  one      the sizes before the axis, of the axis, and after it
     weighting    one      weights
@@ -149,12 +149,12 @@ class Graph:
         return self.scaled(weight, self.node("slice", size, (base,), offset + start))
 
     def gather(self, node: Node, entries: Indices) -> Node:
-        """In the longest runs of consecutive entries that make rows of equal width."""
+        """In the longest runs of consecutive entries that are all of one length."""
         starts = np.r_[0, np.flatnonzero(np.diff(entries) != 1) + 1]
         if len(starts) == 1:
             return self.slice(node, int(entries[0]), entries.size)
-        width = int(np.gcd.reduce(np.r_[starts, entries[starts], entries.size, node.size]))
-        return self.linear("gather", entries.size, node, entries[::width] // width, width)
+        width = int(np.gcd.reduce(np.r_[starts, entries.size]))
+        return self.linear("gather", entries.size, node, entries[::width].copy(), width)
 
     def stack(self, nodes: list[Node]) -> Node:
         if len(nodes) == 1:

@@ -117,8 +117,8 @@ def _single(node: Node, size: int) -> tuple[Mapping, int]:
     """The mapping, and the number of rows in which it reads its input of this size."""
     description: tuple[Any, ...] = (node.kind, *node.data)
     match description:
-        case "gather", rows, width:
-            return Gather(rows), size // width
+        case "gather", starts, width:
+            return Gather(starts, width), size
         case "transpose", rows, _:
             return Transpose(), rows
         case "sum", before, _, after:

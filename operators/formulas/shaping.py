@@ -12,7 +12,7 @@ from rivmpl_nb._linalg import Matrix
 
 from .._protocol import Mapping, Shape
 from . import products
-from .graph import Graph, Node, split
+from .graph import Graph, Node
 from .nodes.entrywise import FUNCTIONS
 from .nodes.inverse import Inverse, LogDeterminant
 from .products import Factor, constant_factor, flat
@@ -124,25 +124,7 @@ def _plus(graph: Graph, a: Any, sign: float, b: Any) -> Node:
         return graph.combination([(1.0, a)], sign * b)
     if not isinstance(a, Node):
         return graph.combination([(sign, b)], a)
-    return _sum_of_gathers(graph, a, graph.scaled(sign, b)) or graph.combination(
-        [(1.0, a), (sign, b)]
-    )
-
-
-def _sum_of_gathers(graph: Graph, a: Node, b: Node) -> Node | None:
-    """X[i] - X[j] as a product with a sparse matrix, which takes one pass in place of three."""
-    (p, a), (q, b) = split(a), split(b)
-    if not (a.kind == b.kind == "gather" and (a.inputs, a.data[1]) == (b.inputs, b.data[1])):
-        return None
-    from scipy import sparse
-
-    count, columns = len(a.data[0]), np.column_stack([a.data[0], b.data[0]]).ravel()
-    matrix = sparse.csr_array(
-        (np.tile([p, q], count), columns, 2 * np.arange(count + 1)),
-        shape=(count, a.inputs[0].size // a.data[1]),
-    )
-    matrix.sum_duplicates()
-    return graph.node("left", a.size, a.inputs, matrix)
+    return graph.combination([(1.0, a), (sign, b)])
 
 
 def _aligned(graph: Graph, a: Value, b: Value) -> tuple[Value, Value, tuple[int, ...]]:
@@ -198,7 +180,8 @@ def _select(graph: Graph, function: str, a: Value, options: Any) -> Value:
     numbers = selected(move, a.shape)
     if not numbers.size:
         raise ValueError(f"the result for an operand of shape {a.shape} is empty")
-    entries = np.maximum(numbers.ravel(), 0)
+    # A zero of the function's own reads an entry that is needed anyway, with a weight of 0.
+    entries = np.where(numbers < 0, max(numbers.max(), 0), numbers).ravel()
     is_scattered = sum(np.ndim(item) for item in key if isinstance(item, np.ndarray)) > 1
     if is_scattered or _FEW * entries.size <= a.entries.size:
         node = products.pick(graph, a.entries, entries)

@@ -29,6 +29,7 @@ _SIGNATURES: dict[str, tuple[int, tuple[str, ...]]] = {
 }
 # Functions written in C, which have no signature before NumPy 2.4.
 _PARAMETERS = {"dot": ("a", "b"), "vdot": ("a", "b"), "concatenate": ("arrays", "axis")}
+_PLAIN_INDEX = (int, slice, type(None), type(...))
 
 _TERM = "has a kink, so it cannot be part of a mapping. Make it a term:"
 _REFUSALS = {
@@ -83,7 +84,7 @@ def write(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: An
         key = arguments[1] if isinstance(arguments[1], tuple) else (arguments[1],)
         if any(isinstance(item, Mapping) for item in key):
             raise TypeError(f"an index of {arguments[0]!r} must be constant, not a mapping")
-        key = tuple(np.array(i) if isinstance(i, list | range) else copy.copy(i) for i in key)
+        key = tuple(i if isinstance(i, _PLAIN_INDEX) else np.array(i) for i in key)
         return _formula("index", arguments[:1], {"key": key})
     if isinstance(function, np.ufunc) and name in UFUNCS:
         if keywords:

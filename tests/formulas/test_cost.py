@@ -38,7 +38,7 @@ def steps_of(operator):
         (op.Identity, "X.T.T; X[:]; 1 * X + 0; 2 * X - X"),
         (
             op.Affine,
-            "A @ X; A @ X - B; B - S @ X; (A @ X - 1) / 2; (X.T @ L).T; X[ROWS] - X[COLUMNS]",
+            "A @ X; A @ X - B; B - S @ X; (A @ X - 1) / 2; (X.T @ L).T",
         ),
         (op.RowDifferences, "X[1:] - X[:-1]; np.diff(X, axis=0)"),
         (op.OuterProduct, "X @ X.T; np.dot(X, X.T)"),

@@ -95,6 +95,15 @@ def test_saturating_functions_keep_their_digits_far_out():
         np.testing.assert_allclose([value, change], [function(x), slope], rtol=1e-13)
 
 
+def test_an_entry_that_is_dropped_may_be_infinite():
+    def energies(X):
+        inverse = 1 / np.sqrt(((X[:, None] - X) ** 2).sum(axis=2))  # of the distances
+        return np.triu(inverse, 1).sum() + (inverse**2 * np.exp(inverse))[0, 1:]
+
+    with np.errstate(divide="ignore"):
+        assert_matches_numpy(energies, W, np.random.default_rng(0))
+
+
 def random_step(rng, values):
     """A function of the earlier values. It may use any of them, so some are shared."""
     i = len(values) - 1 - min(rng.geometric(0.6) - 1, len(values) - 1)

@@ -5,44 +5,78 @@ import math
 import numpy as np
 
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._linalg import Matrix, copy
 
 from ..._protocol import Mapping, Shape
 
 FUNCTIONS = (
-    *("power", "whole_power", "reciprocal", "sqrt", "exp", "expm1", "log", "log1p"),
+    *("whole_power", "reciprocal", "sqrt", "exp", "log", "power", "expm1", "log1p"),
     *("softplus", "expit", "erf", "sin", "cos", "tan", "arcsin", "arccos", "arctan"),
     *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
 )
-POWER, WHOLE_POWER, RECIPROCAL, SQRT, EXP, EXPM1, LOG, LOG1P = range(8)
+WHOLE_POWER, RECIPROCAL, SQRT, EXP, LOG, POWER, EXPM1, LOG1P = range(8)
 SOFTPLUS, EXPIT, ERF, SIN, COS, TAN, ARCSIN, ARCCOS, ARCTAN = range(8, 17)
 SINH, COSH, TANH, ARCSINH, ARCCOSH, ARCTANH = range(17, 23)
 
 
 @kernel
-def _repeated_product(t: float, count: float) -> float:
-    result = 1.0
-    for _ in range(int(count)):
-        result *= t
-    return result
+def _whole_power(factor: float, t: Matrix, exponent: int, out: Matrix) -> None:
+    """out = factor * t^exponent, for an exponent of at least 2"""
+    for i in range(out.size):
+        out[i] = factor * t[i] * t[i]
+    for _ in range(exponent - 2):
+        for i in range(out.size):
+            out[i] *= t[i]
+
+
+@kernel
+def _values(code: int, t: Matrix, exponents: Matrix, out: Matrix) -> None:
+    """The cheapest functions have loops of their own: choosing for each entry would cost more."""
+    if code == WHOLE_POWER:
+        _whole_power(1.0, t, int(exponents[0]), out)
+    elif code == RECIPROCAL:
+        for i in range(out.size):
+            out[i] = 1.0 / t[i]
+    elif code == SQRT:
+        for i in range(out.size):
+            out[i] = np.sqrt(t[i])
+    elif code == EXP:
+        for i in range(out.size):
+            out[i] = np.exp(t[i])
+    elif code == LOG:
+        for i in range(out.size):
+            out[i] = np.log(t[i])
+    else:
+        for i in range(out.size):
+            out[i] = _value(code, t[i], exponents[i if exponents.size > 1 else 0])
+
+
+@kernel
+def _slopes(code: int, t: Matrix, exponents: Matrix, values: Matrix, out: Matrix) -> None:
+    if code == WHOLE_POWER:
+        _whole_power(exponents[0], t, int(exponents[0]) - 1, out)
+    elif code == RECIPROCAL:
+        for i in range(out.size):
+            out[i] = -values[i] * values[i]
+    elif code == SQRT:
+        for i in range(out.size):
+            out[i] = 0.5 / values[i]
+    elif code == EXP:
+        copy(values, out)
+    elif code == LOG:
+        for i in range(out.size):
+            out[i] = 1.0 / t[i]
+    else:
+        for i in range(out.size):
+            out[i] = _slope(code, t[i], exponents[i if exponents.size > 1 else 0], values[i])
 
 
 @kernel
 def _value(code: int, t: float, exponent: float) -> float:
     if code == POWER:
         return np.power(t, exponent)
-    if code == WHOLE_POWER:
-        return _repeated_product(t, exponent)
-    if code == RECIPROCAL:
-        return 1.0 / t
-    if code == SQRT:
-        return np.sqrt(t)
-    if code == EXP:
-        return np.exp(t)
     if code == EXPM1:
         return np.expm1(t)
-    if code == LOG:
-        return np.log(t)
     if code == LOG1P:
         return np.log1p(t)
     if code == SOFTPLUS:
@@ -80,18 +114,8 @@ def _value(code: int, t: float, exponent: float) -> float:
 def _slope(code: int, t: float, exponent: float, value: float) -> float:
     if code == POWER:
         return exponent * np.power(t, exponent - 1.0) if exponent != 0.0 else 0.0
-    if code == WHOLE_POWER:
-        return exponent * _repeated_product(t, exponent - 1.0)
-    if code == RECIPROCAL:
-        return -value * value
-    if code == SQRT:
-        return 0.5 / value
-    if code == EXP:
-        return value
     if code == EXPM1:
         return np.exp(t)
-    if code == LOG:
-        return 1.0 / t
     if code == LOG1P:
         return 1.0 / (1.0 + t)
     if code == SOFTPLUS:
@@ -124,11 +148,23 @@ def _slope(code: int, t: float, exponent: float, value: float) -> float:
 
 
 @kernel
-def multiply(factor: float, a: Matrix, b: Matrix, out: Matrix) -> None:
-    """out = factor * a * b, entry by entry"""
+def _multiply(a: Matrix, b: Matrix, out: Matrix) -> None:
     left, right, target = a.ravel(), b.ravel(), out.ravel()
     for i in range(target.size):
-        target[i] = factor * left[i] * right[i]
+        target[i] = left[i] * right[i]
+
+
+@kernel
+def passed_on(slope: float, change: float) -> float:
+    """No change stays none, so an entry that is dropped later may be infinite, as on a diagonal."""
+    return slope * change if change != 0.0 else 0.0
+
+
+@kernel
+def _chain(factor: float, slopes: Matrix, changes: Matrix, out: Matrix) -> None:
+    left, right, target = slopes.ravel(), changes.ravel(), out.ravel()
+    for i in range(target.size):
+        target[i] = factor * passed_on(left[i], right[i])
 
 
 class Function(Mapping):
@@ -144,35 +180,28 @@ class Function(Mapping):
         self.slopes = np.empty(shape)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
-        entries, values, code, exponents = x.ravel(), out.ravel(), self.code, self.exponents
-        stride = 1 if exponents.size > 1 else 0
-        for i in range(entries.size):
-            values[i] = _value(code, entries[i], exponents[stride * i])
+        _values(self.code, x.ravel(), self.exponents, out.ravel())
 
     def linearize(self, x: Matrix, out: Matrix) -> None:
         self.apply(x, out)
-        entries, values, slopes = x.ravel(), out.ravel(), self.slopes.ravel()
-        code, exponents = self.code, self.exponents
-        stride = 1 if exponents.size > 1 else 0
-        for i in range(entries.size):
-            slopes[i] = _slope(code, entries[i], exponents[stride * i], values[i])
+        _slopes(self.code, x.ravel(), self.exponents, out.ravel(), self.slopes.ravel())
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        multiply(1.0, self.slopes, v, out)
+        _chain(1.0, self.slopes, v, out)
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
-        multiply(1.0, self.slopes, w, out)
+        _chain(1.0, self.slopes, w, out)
 
 
 class Square(Mapping):
     def apply(self, x: Matrix, out: Matrix) -> None:
-        multiply(1.0, x, x, out)
+        _multiply(x, x, out)
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        multiply(2.0, x, v, out)
+        _chain(2.0, x, v, out)
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
-        multiply(2.0, x, w, out)
+        _chain(2.0, x, w, out)
 
 
 class Weighting(Mapping):
@@ -182,7 +211,7 @@ class Weighting(Mapping):
         self.weights = weights
 
     def apply(self, x: Matrix, out: Matrix) -> None:
-        multiply(1.0, self.weights, x, out)
+        _multiply(self.weights, x, out)
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         self.apply(v, out)

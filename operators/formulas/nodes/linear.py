@@ -13,39 +13,40 @@ from ..._protocol import Mapping, Shape
 
 
 class Gather(Mapping):
-    """F(X) = X[rows], where rows may repeat."""
+    """A row for each run of `width` consecutive entries of X. Runs may overlap and repeat."""
 
-    def __init__(self, rows: Indices) -> None:
-        self.rows = rows.view(np.uint64)  # no test for negative indices
+    def __init__(self, starts: Indices, width: int) -> None:
+        # Unsigned, to save the test for negative indices.
+        self.starts, self.width = starts.view(np.uint64), np.uint64(width)
 
     def output_shape(self, shape: Shape) -> Shape:
-        return len(self.rows), shape[1]
+        return len(self.starts), int(self.width)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
-        rows = self.rows
-        if x.shape[1] == 1:
-            for i in range(rows.size):
-                out[i, 0] = x[rows[i], 0]
+        entries, starts, width = x.ravel(), self.starts, self.width
+        if width == 1:
+            for i in range(starts.size):
+                out[i, 0] = entries[starts[i]]
             return
-        for i in range(rows.size):
-            row = rows[i]
-            for k in range(x.shape[1]):
-                out[i, k] = x[row, k]
+        for i in range(starts.size):
+            start = starts[i]
+            for k in range(width):
+                out[i, k] = entries[start + k]
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         self.apply(v, out)
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
-        rows = self.rows
+        sums, starts, width = out.ravel(), self.starts, self.width
         fill(0.0, out)
-        if x.shape[1] == 1:
-            for i in range(rows.size):
-                out[rows[i], 0] += w[i, 0]
+        if width == 1:
+            for i in range(starts.size):
+                sums[starts[i]] += w[i, 0]
             return
-        for i in range(rows.size):
-            row = rows[i]
-            for k in range(x.shape[1]):
-                out[row, k] += w[i, k]
+        for i in range(starts.size):
+            start = starts[i]
+            for k in range(width):
+                sums[start + k] += w[i, k]
 
 
 class Transpose(Mapping):
@@ -78,8 +79,9 @@ def _add_up(many: Matrix, few: Matrix) -> None:
         for k in range(width):
             few[i, k] = 0.0
         for start in range(0, many.shape[1], width):
+            piece = many[i, start:]
             for k in range(width):
-                few[i, k] += many[i, start + k]
+                few[i, k] += piece[k]
 
 
 @kernel
@@ -92,8 +94,9 @@ def _repeat(few: Matrix, many: Matrix) -> None:
                 many[i, j] = value
             continue
         for start in range(0, many.shape[1], width):
+            piece = many[i, start:]
             for k in range(width):
-                many[i, start + k] = few[i, k]
+                piece[k] = few[i, k]
 
 
 class Axis(Mapping):

@@ -4,6 +4,7 @@ from rivmpl_nb._linalg import Indices, Matrix, fill, gemm, gemm_nt, gemm_tn
 
 from ..._protocol import Mapping, Shape
 from ..._windows import window
+from .entrywise import passed_on
 
 
 class Pair(Mapping):
@@ -35,9 +36,9 @@ class EntrywiseProduct(Pair):
         (a, b), (da, db), weights = self.factors(x), self.factors(out), w.ravel()
         fill(0.0, out)
         for i in range(weights.size):
-            da[i] += weights[i] * b[i]
+            da[i] += passed_on(b[i], weights[i])
         for i in range(weights.size):
-            db[i] += weights[i] * a[i]
+            db[i] += passed_on(a[i], weights[i])
 
 
 class MatrixProduct(Pair):
