@@ -1,19 +1,23 @@
 """Refuses work that cannot fit in memory, before anything large is allocated."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 _NEGLIGIBLE = 64 * 2**20  # not worth the system calls
-_CONTAINER_FILES = (
-    ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
-    ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "rss"),
-)
+_PROCESS = Path("/proc/self")
+# For each version of control groups: the file with the limit, and the line of memory.stat that
+# counts what cannot be reclaimed, in the group and all those below it.
+_CGROUP_FILES = {
+    "cgroup2": ("memory.max", "anon"),
+    "cgroup": ("memory.limit_in_bytes", "total_rss"),
+}
 
 
 def available() -> int:
-    """Bytes left under the limits of the machine, the container and the process."""
+    """Bytes left under the limits of the machine, its control groups and the process."""
     import psutil
 
     room = [psutil.virtual_memory().available]
@@ -23,13 +27,39 @@ def available() -> int:
         for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
                 room.append(limit - size)
-    for limit_file, usage_file, key in _CONTAINER_FILES:
+    for version, group in _control_groups():
+        limit_file, key = _CGROUP_FILES[version]
         try:
-            usage = dict(line.split() for line in Path(usage_file).read_text().splitlines())
-            room.append(int(Path(limit_file).read_text()) - int(usage[key]))
-        except (OSError, ValueError, KeyError):  # no container, or no limit
+            limit = int((group / limit_file).read_text())
+            usage = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+            room.append(limit - int(usage[key]))
+        except (OSError, ValueError, KeyError):  # this group sets no limit
             continue
     return max(min(room), 0)
+
+
+def _control_groups() -> Iterator[tuple[str, Path]]:
+    """The version and folder of each group that the process is in, up to the visible top."""
+    try:
+        memberships, mounts = (
+            (_PROCESS / name).read_text(errors="surrogateescape").splitlines()
+            for name in ("cgroup", "mountinfo")
+        )
+    except OSError:  # not Linux
+        return
+    paths = {}
+    for _, controllers, path in (line.split(":", 2) for line in memberships):
+        if not controllers or "memory" in controllers.split(","):
+            paths["cgroup" if controllers else "cgroup2"] = Path(path)
+    for mount in mounts:
+        place, _, system = (part.split(" ") for part in mount.partition(" - "))
+        version, options = system[0], system[-1].split(",")
+        if version in paths and (version == "cgroup2" or "memory" in options):
+            # A container mounts its own group, the `root`, as the top of the hierarchy.
+            root, top = (Path(field.replace("\\040", " ")) for field in place[3:5])
+            is_inside = paths[version].is_relative_to(root) and ".." not in paths[version].parts
+            below = paths[version].relative_to(root) if is_inside else Path()
+            yield from ((version, top / group) for group in (below, *below.parents))
 
 
 def require(n_bytes: float, what: str) -> None:

@@ -70,13 +70,56 @@ def test_the_copy_of_the_data_in_a_stand_in_is_refused_beforehand(monkeypatch):
     assert refusal_peak(lambda: rv.solve(problem)) < 10**5
 
 
-def test_the_limit_of_a_container_counts(tmp_path, monkeypatch):
-    limit, usage = tmp_path / "limit", tmp_path / "usage"
-    monkeypatch.setattr(_memory, "_CONTAINER_FILES", [(limit, usage, "anon")])
-    usage.write_text("file 900\nanon 300\n")
-    limit.write_text("1000\n")
-    assert _memory.available() == 700
-    limit.write_text("max\n")
+def in_control_groups(monkeypatch, folder, membership, root, system, files):
+    """A copy of what Linux shows to a process, with the hierarchy mounted at `folder`/top."""
+    (folder / "cgroup").write_text(membership)
+    (folder / "mountinfo").write_text(
+        "22 1 8:1 / / rw,relatime shared:1 - ext4 /dev/sda1 rw\n"
+        f"30 22 0:25 / {folder}/cpu rw - cgroup cgroup rw,cpu\n"
+        f"31 22 0:26 {root} {folder}/top rw,nosuid shared:9 - {system}\n"
+    )
+    for name, content in files.items():
+        (path := folder / "top" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(content)
+    monkeypatch.setattr(_memory, "_PROCESS", folder)
+
+
+@pytest.mark.parametrize(
+    ("membership", "system", "limit", "unlimited", "usage"),
+    [
+        ("0::{}\n", "cgroup2 cgroup2 rw", "memory.max", "max", "file 900\nanon {}\n"),
+        (
+            "5:cpu:/other\n4:memory:{}\n0::/\n",
+            "cgroup cgroup rw,memory",
+            "memory.limit_in_bytes",
+            "9223372036854771712",
+            "cache 900\nrss 0\ntotal_rss {}\n",
+        ),
+    ],
+    ids=["version 2", "version 1"],
+)
+def test_the_tightest_control_group_counts(
+    tmp_path, monkeypatch, membership, system, limit, unlimited, usage
+):
+    def available(path, root, **groups):
+        files = {}
+        for group, (most, used) in groups.items():
+            folder = {"top": ".", "job": "job", "step": "job/step"}[group]
+            files |= {f"{folder}/{limit}": f"{most}\n", f"{folder}/memory.stat": usage.format(used)}
+        in_control_groups(monkeypatch, tmp_path, membership.format(path), root, system, files)
+        return _memory.available()
+
+    assert available("/job/step", "/", job=(unlimited, 300), step=(unlimited, 100)) > 10**6
+    assert available("/job/step", "/", job=(1000, 300)) == 700
+    assert available("/job/step", "/", step=(500, 100)) == 400
+    assert available("/elsewhere", "/") > 10**6
+    assert available("/docker/id/job", "/docker/id") == 700
+    assert available("/docker/id", "/docker/id", top=(2000, 500)) == 1500
+    assert available("/../outside", "/") == 1500
+
+
+def test_a_system_without_control_groups(tmp_path, monkeypatch):
+    monkeypatch.setattr(_memory, "_PROCESS", tmp_path)
     assert _memory.available() > 10**6
 
 
