@@ -1,4 +1,4 @@
-"""Plots of results. They need matplotlib: `pip install 'rivmpl-nb[plot]'`.
+"""Plots of results. They need matplotlib: `pip install matplotlib`.
 
 Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
 """
@@ -153,7 +153,7 @@ def _require_matplotlib() -> None:
     try:
         import matplotlib  # noqa: F401
     except ModuleNotFoundError as error:
-        raise ModuleNotFoundError("plots need matplotlib: pip install 'rivmpl-nb[plot]'") from error
+        raise ModuleNotFoundError("plots need matplotlib: pip install matplotlib") from error
 
 
 def _checked_result(name: str, result: Any) -> Result:
