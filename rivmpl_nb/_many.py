@@ -1,5 +1,7 @@
 """Many solves: along a path of weights, and from several starts."""
 
+import sys
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -7,9 +9,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from . import _validate
+from ._adapt import adapters_in
 from ._problem import Problem
 from ._solvers.result import Result, Status
 from ._solvers.solve import solve
+
+_OTHER_CODE = (
+    "the workers have another version of an operator's code or globals, so their solves ran in "
+    "this process. Save the change in its file and restart Python, or use the threading backend"
+)
 
 
 def solve_or_interrupt(problem: Problem, x0: Any = None, **settings: Any) -> Result:
@@ -77,12 +85,35 @@ def multi_start(
         raise TypeError("multi_start takes no x0; give the Problem a start instead")
     n_starts = _validate.count("n_starts", n_starts)
     seeds = _validate.generator(random_state).integers(2**63, size=n_starts).tolist()
-    jobs = (delayed(_solve_from)(problem, seed, i == 0, settings) for i, seed in enumerate(seeds))
+    starts = [(problem, seed, i == 0, settings) for i, seed in enumerate(seeds)]
+    versions = _code_versions(problem)
+    jobs = (delayed(_solve_if_current)(versions, *start) for start in starts)
     # BLAS rounds differently with another number of threads, which joblib would set by n_jobs.
     # This limit is for workers that are threads, and the one in each job for other processes.
     with threadpool_limits(1, "blas"):
-        results = list(counted(Parallel(n_jobs, return_as="generator")(jobs), n_starts, progress))
+        try:
+            workers = Parallel(n_jobs, return_as="generator")
+        except ValueError:  # this backend hands back all results at once, so count the jobs sent
+            results = Parallel(n_jobs)(counted(jobs, n_starts, progress))
+        else:
+            results = list(counted(workers(jobs), n_starts, progress))
+    if any(result is None for result in results):
+        warnings.warn(_OTHER_CODE, RuntimeWarning, stacklevel=2)
+        pairs = zip(results, starts, strict=True)
+        results = [_solve_from(*start) if result is None else result for result, start in pairs]
     return sorted(results, key=lambda result: (np.isnan(result.fun), result.fun))
+
+
+def _code_versions(problem: Problem) -> tuple[Any, list[str | None]]:
+    adapters = adapters_in([problem.manifold, problem.smooth, problem.terms])
+    return sys.version_info[:3], [adapter.code_version() for adapter in adapters]
+
+
+def _solve_if_current(versions: tuple[Any, ...], problem: Problem, *start: Any) -> Result | None:
+    """A worker imports users' modules by itself, and keeps them when they are edited."""
+    python, own = _code_versions(problem)
+    comparable = python == versions[0]  # the hashes are of bytecode
+    return None if comparable and own != versions[1] else _solve_from(problem, *start)
 
 
 def _solve_from(problem: Problem, seed: int, own_start: bool, settings: dict[str, Any]) -> Result:

@@ -48,7 +48,7 @@ def test_the_best_start_comes_first_and_the_default_is_among_them():
     assert outcome(starts(random_state=2)) != outcome(starts())
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_the_workers_do_not_change_the_results(backend):
     with joblib.parallel_config(backend):
         assert outcome(starts(n_jobs=2)) == outcome(starts(n_jobs=1))

@@ -4,7 +4,6 @@ An adapter is a generated subclass of the role whose kernels forward to the user
 user left out keeps the role's fallback.
 """
 
-import copy as copying
 import functools
 import inspect
 from collections.abc import Hashable
@@ -13,21 +12,32 @@ from typing import Any, cast
 import numpy as np
 
 from .. import _validate
-from .._compile import Foreign, instantiate
+from .._compile import Foreign, instantiate, is_library
 from .._compile.interface import Method
 from .._compile.internals import is_jitclass_instance, jitclass_methods
+from .._compile.members import private_copy, shallow_copy
 from .._linalg import Matrix, axpy, combine, norm, scale
 from ..operators._adapters import Role, as_operator
+from ..operators._in_python import trial_point
 from ..operators._protocol import Manifold, Mapping, Operator, Regularizer, Shape, Smooth, describe
+from . import shipping
 from .forwarding import forwarding_kernels, returns_result
 
 _ROLES: tuple[Any, ...] = (Manifold, Mapping, Regularizer, Smooth)
+_AUTOMATIC = "op.from_jax(function) or op.from_torch(function), which derive the rest."
+_WRAP = {
+    Smooth: f"Wrap it as op.PythonSmooth(value, gradient), or as {_AUTOMATIC}",
+    Mapping: f"Wrap it as op.PythonMapping(apply, jvp, vjp), or as {_AUTOMATIC}",
+    Regularizer: "Write a class with value and prox. If it is smooth, see op.PythonSmooth.",
+    Manifold: "Write a class with project, retract and random_point.",
+}
 
 
 class Adapter(Operator):
     kernels: tuple[str, ...]  # those that the user wrote
     returning: tuple[str, ...]  # those of them that return their result in place of filling `out`
     role: Any
+    _holds_foreign = True
 
     def __init__(self, original: Any) -> None:
         self.original = original
@@ -42,10 +52,24 @@ class Adapter(Operator):
 
     def allocate(self, shape: Shape) -> None:
         if not is_jitclass_instance(self.original):
-            self.original = copying.copy(self.original)
+            self.original = shallow_copy(self.original)
         if allocate := self.hook("allocate"):
             allocate(shape)
         self.user, self.running = Foreign(self.original, self.kernels), np.zeros(1, dtype=np.int64)
+
+    @property
+    def is_prepared(self) -> bool:
+        return hasattr(self, "user")
+
+    def detach(self) -> bool:
+        """Once prepared: let Python run the kernels on private data. A stock jitclass cannot."""
+        if is_jitclass_instance(self.original):
+            return False
+        self.user = Foreign(private_copy(self.original, self.kernels), self.kernels)
+        return True
+
+    def code_version(self) -> str | None:
+        return shipping.code_version(self.original, self.kernels)
 
     def _interrupted(self) -> str | None:
         number, self.running[0] = self.running[0], 0
@@ -58,6 +82,7 @@ class Adapter(Operator):
         return describe(self.original) if plain else repr(self.original)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        shipping.relabel_helpers(self.original, self.kernels)
         return as_operator, ("operator", self.original, self.role)
 
     def __copy__(self) -> "Adapter":
@@ -118,12 +143,12 @@ class _MappingAdapter(Adapter, Mapping):
 
     def try_apply(self, shape: Shape) -> tuple[int, ...]:
         """The shape of the result, from one call in Python, where NumPy checks every index."""
-        x, user = np.random.default_rng(0).uniform(0.1, 1.0, shape), self.prepared(shape).original
+        x, user = trial_point(shape), self.prepared(shape).original
         try:
             with np.errstate(all="ignore"):
                 if is_jitclass_instance(user):
                     return np.shape(jitclass_methods(user)["apply"].py_func(user, x))
-                return np.shape(user.apply(x))
+                return np.shape(private_copy(user, ["apply"]).apply(x))
         except Exception as error:
             raise ValueError(
                 f"{type(self).__name__}.apply failed on an x of shape {shape}: {error}. "
@@ -174,6 +199,8 @@ def adapt(name: str, value: Any, role: type[Role]) -> Role:
         raise TypeError(f"{name} must be an instance: write {value.__name__}(...)")
     if isinstance(value, _ROLES) and not isinstance(value, role):
         raise TypeError(f"{name} must be a {kind}, got {value!r}")
+    if callable(value) and not _has_any_kernel(value):
+        raise TypeError(f"{name} must be a {kind}, got the bare function {value!r}. {_WRAP[role]}")
     for method in role._required:
         if not _defines(value, method):
             wanted = ", ".join(inspect.signature(getattr(role, method)).parameters)
@@ -187,10 +214,28 @@ def adapt(name: str, value: Any, role: type[Role]) -> Role:
     return _adapter_class(type(value).__name__, cast(Hashable, role), styles)(value)
 
 
+def adapters_in(value: Any) -> list[Adapter]:
+    """Those that an operator or a list of operators is built from, at any depth."""
+    found, pending, seen = [], [value], set()
+    while pending:
+        if id(item := pending.pop()) in seen:
+            continue
+        seen.add(id(item))
+        if isinstance(item, Adapter):
+            found.append(item)
+        elif isinstance(item, list | tuple | dict):
+            pending += item.values() if isinstance(item, dict) else item
+        elif is_library(type(item).__module__):
+            pending += getattr(item, "__dict__", {}).values()
+    return found
+
+
 def role_of(value: Any) -> Any:
     """The role of which `value` has the most required methods."""
     if isinstance(value, _ROLES):
         return next(role for role in _ROLES if isinstance(value, role))
+    if callable(value) and not isinstance(value, type) and not _has_any_kernel(value):
+        raise TypeError(f"{value!r} is a bare function, not an operator. {_WRAP[Smooth]}")
     counts = {role: sum(_defines(value, name) for name in role._required) for role in _ROLES}
     best, second = sorted(_ROLES, key=lambda role: -counts[role])[:2]
     if counts[best] == counts[second]:
@@ -215,6 +260,11 @@ def _matrix_shape(adapter: Adapter, source: str, shape: Any) -> Shape:
 
 def _kind(role: type) -> str:
     return role.__name__.lower().replace("smooth", "smooth term")
+
+
+def _has_any_kernel(value: Any) -> bool:
+    """`apply` does not count: every PyTorch module has one."""
+    return any(_defines(value, n) for role in _ROLES for n in role._required if n != "apply")
 
 
 def _defines(value: Any, name: str) -> bool:

@@ -8,7 +8,7 @@ from numba import types
 
 from .._compile import chosen_by, kernel
 from .._compile.interface import Method
-from .._compile.internals import is_jitclass_instance, jitclass_methods
+from .._compile.internals import is_jitclass_instance, jitclass_source
 from .._linalg import Matrix, copy
 
 # Put in the corners of `out` before a call. No result has this value, and adding one keeps it.
@@ -24,12 +24,17 @@ _RESULT_SHAPES = {
 def returns_result(value: Any, method: Method) -> bool:
     """Whether the user's method leaves out the `out` parameter. Refuses any other signature."""
     if is_jitclass_instance(value):
-        function = jitclass_methods(value)[method.name].py_func
-        given = [name for name in inspect.signature(function).parameters if name != "self"]
+        function = jitclass_source(value)[method.name].__get__(value)
     else:
-        given = list(inspect.signature(getattr(value, method.name)).parameters)
+        function = getattr(value, method.name)
     wanted = list(method.parameters)
     may_return = wanted[-1] == "out" and not method.returns_value
+    # A further parameter with a default, such as a tolerance, keeps it and must not be given `out`.
+    given = [
+        name
+        for i, (name, parameter) in enumerate(inspect.signature(function).parameters.items())
+        if name in wanted or parameter.default is parameter.empty or i < len(wanted) - may_return
+    ]
     # Any names will do, but the protocol's own in other places are a mistake.
     if all(name == place or name not in wanted for name, place in zip(given, wanted, strict=False)):
         if len(given) == len(wanted):

@@ -23,7 +23,8 @@ def check(subject: Any, at: Any = None, *, random_state: Any = 0) -> None:
     """Verify an operator, or every operator of a `Problem`, at random points.
 
     It tests derivatives against finite differences, adjoints, the optimality of a prox, projections
-    and retractions, and that kernels fill `out` and leave their inputs alone.
+    and retractions, that kernels fill `out` and leave their inputs alone, and that your own give
+    the same results compiled as in plain Python.
 
     Args:
         subject: a manifold, mapping, regularizer, smooth term or problem.

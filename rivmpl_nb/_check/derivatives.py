@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ def check_mapping(probe: Probe, x: Matrix) -> Matrix:
     claim = "apply, jvp or vjp overwrites what linearize stored"
     probe.equal(claim, forward("jvp", x, v), jvp)
     probe.equal(claim, probe.fill("vjp", x, w), vjp)
+    _visit_nearby(probe, x + 0.01 * v, ("linearize", shape), ("jvp", shape, v), ("vjp", x.shape, w))
     return image
 
 
@@ -43,6 +45,14 @@ def check_smooth(probe: Probe, x: Matrix) -> None:
     claim = "value_and_gradient does not agree with value and gradient"
     probe.equal(claim, value, probe.call("value", x), size(gradient) * size(x))
     probe.equal(claim, fused, gradient)
+    nearby = x + 0.01 * probe.random(x.shape, size(x))
+    _visit_nearby(probe, nearby, ("gradient", x.shape), ("value_and_gradient", x.shape))
+
+
+def _visit_nearby(probe: Probe, x: Matrix, *calls: tuple[Any, ...]) -> None:
+    """At a solution a result may be only rounding, which is no measure for a comparison."""
+    for method, shape, *direction in calls:
+        probe.compare_only(method, (x, *direction), shape)
 
 
 def check_gradient(probe: Probe, method: str, x: Matrix, gradient: Matrix, reach: float) -> None:

@@ -1,5 +1,6 @@
 """Calls an operator's compiled kernels under guard, and records the identities that fail."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +10,16 @@ import numpy as np
 from .._compile import instantiate
 from .._linalg import EPS, Matrix
 from ..operators._protocol import Shape
+from .plain import PlainPython
 
 ALGEBRAIC = 1e-8  # the relative error allowed where both sides are exact up to rounding
 DIFFERENCED = 1e-6  # and where one side is a finite difference
 _STEPS = (1e-5, 1e-3, 1e-4, 1e-6, 1e-7, 1e-8, 1e-9)  # the likeliest to settle the matter first
 _LARGEST_DOUBT = 1e-2
+_CHANGED = (
+    "gives another result when it is compiled than in plain Python. Look for an integer beyond 64 "
+    "bits, a sum whose order matters, random numbers, or an njit helper with outdated globals"
+)
 
 
 class _BrokenKernel(Exception):
@@ -28,6 +34,7 @@ class Probe:
     def __init__(self, operator: Any, shape: Shape, rng: np.random.Generator) -> None:
         self.operator, self.shape, self.rng = operator, shape, rng
         self.twin = instantiate(operator.prepared(shape))
+        self._plain = PlainPython(operator, shape)
         self._failures: dict[str, float] = {}
 
     def run(self, identities: Callable[["Probe", Matrix], Any], points: list[Matrix]) -> list[Any]:
@@ -39,10 +46,12 @@ class Probe:
             return []
 
     def failures(self) -> list[str]:
+        """If compiling changed a result, then the other failures say nothing about the maths."""
+        changed = {f"{name} {_CHANGED}": e for name, e in self._plain.differences().items()}
         return [
             f"{type(self.operator).__name__}.{claim}"
             + (f" (relative error {error:.2g})" if error else "")
-            for claim, error in self._failures.items()
+            for claim, error in (changed or self._failures).items()
         ]
 
     def random(self, shape: tuple[int, ...], length: float = 1.0) -> Matrix:
@@ -75,9 +84,15 @@ class Probe:
             ) from error
         if not all(map(np.array_equal, inputs, copies)):
             raise _BrokenKernel(f"{method} changed one of its inputs. It may write to out alone")
+        self._plain.repeat(method, inputs, value, outputs)
         if math.isnan(value) or (method == "value" and math.isinf(value)):
             raise _BrokenKernel(f"{method} returned {value}. It must be finite")
         return value
+
+    def compare_only(self, method: str, inputs: tuple[Any, ...], shape: Shape) -> None:
+        """A call for the comparison with plain Python, at a point where a kernel may fail."""
+        with contextlib.suppress(_BrokenKernel):
+            self.call_into(method, inputs, (np.full(shape, math.nan),))
 
     def require(self, claim: str, error: float, scale: float, tolerance: float = ALGEBRAIC) -> None:
         """`claim` continues the class's name, and says what is wrong if `error` is too large."""

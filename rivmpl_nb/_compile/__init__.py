@@ -1,9 +1,9 @@
 """Turns plain Python objects into cached `jitclass` instances. See docs/compilation.md."""
 
+from .bytecode import is_library
 from .clock import clock
 from .entries import shared
 from .explain import CompileError
-from .fingerprint import is_library
 from .interface import Interface
 from .kernel import JIT_ENABLED, chosen_by, compiled_as, kernel
 from .objects import Compiled, Empty, Foreign, instantiate

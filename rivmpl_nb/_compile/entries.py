@@ -1,5 +1,6 @@
 """Loads a compiled entry point from the disk cache, or compiles and stores it."""
 
+import contextlib
 import functools
 import hashlib
 import sys
@@ -89,6 +90,16 @@ def _load_or_compile(content: str | None, build: Callable[[], Entry], library_on
     if content:
         _store(key, entry)
     return entry
+
+
+def recall(content: str) -> bytes | None:
+    """A note that `remember` left, in this process or an earlier one."""
+    return cache.read(fingerprint(content, _toolchain()))
+
+
+def remember(content: str, note: bytes) -> None:
+    with contextlib.suppress(OSError):  # storing the code has already warned
+        cache.write(fingerprint(content, _toolchain()), note)
 
 
 def _store(key: str, entry: Entry) -> None:

@@ -3,13 +3,10 @@
 It reads bytecode and the values of globals, so it needs no source file and ignores comments.
 """
 
-import dis
 import enum
 import functools
 import hashlib
 import sys
-from collections.abc import Iterator
-from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -18,10 +15,19 @@ from numba import types
 from numba.extending import is_jitted
 
 from . import internals
+from .bytecode import (
+    closed_over,
+    home,
+    is_library,
+    is_users,
+    is_versioned,
+    mentioned_names,
+    used_globals,
+    uses_object_mode,
+)
 
-_VERSIONED = ("numba", "llvmlite", "numpy", "scipy")
-_STANDARD_LIBRARY = str(Path(enum.__file__).parent)
-_PLAIN = (str, bytes, int, float, complex, slice, range, np.generic, np.dtype, enum.Enum)
+_PLAIN = {str, bytes, bool, int, float, complex, slice, range, type(None), type(...)}
+_NUMBERS = (types.Number, types.Boolean)
 
 
 class Uncacheable(Exception):
@@ -38,45 +44,6 @@ class Uncacheable(Exception):
 _opaque: dict[int, Any] = {}  # kept alive, so that no other object gets one of their identities
 
 
-def is_library(module: str | None) -> bool:
-    return (module or "").partition(".")[0] == "rivmpl_nb"
-
-
-def is_versioned(module: str | None) -> bool:
-    """Whether version numbers identify this module. A user's own `signal.py` has none."""
-    top = (module or "").partition(".")[0]
-    if top not in sys.stdlib_module_names:
-        return top in _VERSIONED
-    file = getattr(sys.modules.get(top), "__file__", None)
-    return file is None or file.startswith(_STANDARD_LIBRARY)
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
-
-
-@functools.lru_cache(maxsize=4096)
-def mentioned_names(code: CodeType) -> tuple[str, ...]:
-    """Every global and attribute name in the code."""
-    return tuple(sorted({name for part in _nested(code) for name in part.co_names}))
-
-
-@functools.lru_cache(maxsize=4096)
-def _loaded_globals(code: CodeType) -> tuple[str, ...]:
-    steps = (step for part in _nested(code) for step in dis.get_instructions(part))
-    return tuple(sorted({step.argval for step in steps if step.opname == "LOAD_GLOBAL"}))
-
-
-def used_globals(function: FunctionType) -> dict[str, Any]:
-    # In a script, `self.weight` must not depend on a global `weight`; telling them apart is slow.
-    scan = mentioned_names if is_library(function.__module__) else _loaded_globals
-    scope = function.__globals__
-    return {name: scope[name] for name in scan(function.__code__) if name in scope}
-
-
 def custom_overloads() -> list[tuple[Any, Any]]:
     """The `@overload` definitions of users and third parties."""
     return [
@@ -90,6 +57,11 @@ def fingerprint(*values: object) -> str:
     hasher = _Hasher()
     hasher.add(values)
     return hasher.result()
+
+
+def _is_exported(value: Any, module: str | None) -> bool:
+    """Whether it is a part of the module, and not something that the module made for the user."""
+    return getattr(sys.modules.get(module or ""), getattr(value, "__name__", ""), None) is value
 
 
 @functools.cache
@@ -121,56 +93,77 @@ class _Hasher:
         return [target for target, _ in custom_overloads()]
 
     def add(self, value: Any) -> None:
-        if value is None or value is ... or isinstance(value, _PLAIN):
+        if type(value) in _PLAIN:
             self.digest.update(repr(value).encode() + b",")
-        elif isinstance(value, tuple | list):
-            self.digest.update(f"({len(value)}{getattr(value, '_fields', '')}".encode())
+        elif type(value) in (tuple, list):
+            self.digest.update(f"({len(value)}".encode())
             for item in value:
                 self.add(item)
         else:
+            self.digest.update(type(value).__name__.encode())
             self.add(self.parts(value))
 
     def parts(self, value: Any) -> Any:
-        """Simpler values that determine `value`."""
+        """Simpler values that determine `value`. What is not known here has only its identity."""
         if isinstance(value, CodeType):
-            layout = (value.co_argcount, value.co_varnames, value.co_exceptiontable)
-            return value.co_code, value.co_consts, value.co_names, layout
+            arguments = (value.co_argcount, value.co_kwonlyargcount, value.co_flags)
+            names = repr((value.co_names, value.co_varnames, value.co_freevars, arguments))
+            return value.co_code, value.co_consts, value.co_exceptiontable, names
+        if isinstance(value, FunctionType) and is_library(home(value)):
+            return _library_fingerprint(value)
         if isinstance(value, dict):
             return list(value.items())
+        if isinstance(value, types.Type):
+            return self.type_parts(value)
+        if isinstance(value, enum.Enum):
+            return type(value), value.name
+        if isinstance(value, tuple):
+            return type(value), [*tuple.__iter__(value)]
         if isinstance(value, set | frozenset):
             return sorted(value, key=repr)
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            content = hashlib.sha256(value.tobytes()).digest()
-            return value.dtype, value.shape, value.strides, content
-        if isinstance(value, types.Type) and "#" not in value.name and "0x" not in value.name:
-            return value.name
+        if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+            content = hashlib.sha256(np.asarray(value).tobytes()).digest()
+            return value.dtype, value.shape, value.flags.fnc, content
+        if isinstance(value, np.dtype):
+            return repr(value)
         if isinstance(value, ModuleType):
             return self.module_parts(value)
-        if is_jitted(value):
-            signatures = str(internals.fixed_signatures(value))
+        if isinstance(value, staticmethod):
+            return value.__func__
+        if isinstance(value, property):
+            return value.fget, value.fset
+        if is_jitted(value) and internals.has_usual_pipeline(value):
+            signatures = [(s.return_type, s.args) for s in internals.fixed_signatures(value) or ()]
             return value.py_func, value.targetoptions, value.locals, signatures
         if isinstance(value, enum.EnumMeta):
-            return list(value.__members__.values())
-        if isinstance(value, type) and issubclass(value, tuple):
-            return value.__name__, getattr(value, "_fields", ()), vars(value).get("_field_defaults")
+            return [(name, getattr(value, name).value) for name in value.__members__]
+        if isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields"):
+            return value.__name__, value._fields, value.__new__.__defaults__
         if is_library(getattr(getattr(value, "_defn", None), "__module__", None)):  # an intrinsic
             return value._defn
         return self.callable_parts(value)
 
+    def type_parts(self, kind: Any) -> Any:
+        """The name of a type can hide what matters, such as the order of a namedtuple's fields."""
+        if isinstance(getattr(kind, "dtype", kind), _NUMBERS) and type(kind) is types.Array:
+            return kind.name
+        is_local = isinstance(kind, types.Dispatcher | types.DeferredType) or "#" in kind.name
+        if is_local or not is_versioned(type(kind).__module__):
+            return self.identity(kind, f"it uses a {kind.name:.80}, which cannot be hashed")
+        return kind.key
+
     def callable_parts(self, value: Any) -> Any:
-        module = getattr(value, "__module__", None)
-        if isinstance(value, FunctionType) and is_library(module):
-            return _library_fingerprint(value)
         if any(value is target for target in self.overloaded):
-            return self.identity(value, f"{value.__name__} has an @overload")
-        if isinstance(value, FunctionType) and not is_versioned(value.__globals__.get("__name__")):
+            return self.identity(value, f"{getattr(value, '__name__', value)} has an @overload")
+        if is_users(value):
             if value not in self.seen:
                 self.seen[value] = len(self.seen)
                 self.add_function(value)
             return self.seen[value]
-        named = hasattr(value, "__qualname__") and not hasattr(value, "_defn")
-        if isinstance(value, np.ufunc) or (named and is_versioned(module)):
-            return module, value.__name__
+        module = getattr(value, "__module__", None)
+        for place in ("numpy", "scipy.special") if isinstance(value, np.ufunc) else (module,):
+            if is_versioned(place) and _is_exported(value, place):
+                return place, value.__name__
         return self.identity(value, f"it uses {value!r:.80}, which cannot be hashed")
 
     def module_parts(self, module: ModuleType) -> Any:
@@ -183,17 +176,20 @@ class _Hasher:
         return module.__name__, [
             member
             for member in members.values()
-            if isinstance(member, ModuleType) or any(member is other for other in self.overloaded)
+            if isinstance(member, ModuleType | float | int | np.ndarray)  # anyone can assign these
+            or is_jitted(member)
+            or any(member is other for other in self.overloaded)
         ]
 
     def add_function(self, function: FunctionType) -> None:
         outer, self.names = self.names, mentioned_names(function.__code__)
-        if is_library(function.__module__):
+        if is_library(home(function)):
             self.overloaded = []
+        elif uses_object_mode(function):
+            self.add(self.identity(function, f"{function.__name__} uses objmode"))
         for target in self.overloaded:
             if isinstance(target, str) and target in self.names:
                 self.obstacle = f"the attribute {target} has an @overload"
-        cells = [cell.cell_contents for cell in function.__closure__ or ()]
         defaults = function.__defaults__, function.__kwdefaults__
-        self.add((function.__code__, defaults, cells, used_globals(function)))
+        self.add((function.__code__, defaults, closed_over(function), used_globals(function)))
         self.names = outer

@@ -1,4 +1,4 @@
-"""Everything that relies on Numba's private interfaces. tests/compile/ fails if they change."""
+"""What relies on Numba's private interfaces, besides strict.py. tests/compile/ guards them."""
 
 import functools
 import itertools
@@ -16,6 +16,7 @@ from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import _reload_parfors
 from numba.core.typing import templates
 
 from .interface import Interface, Method
@@ -25,6 +26,8 @@ compiler_lock = global_compiler_lock
 MATRIX = types.float64[:, ::1]
 SLOT_TYPES = (MATRIX, MATRIX, MATRIX, types.int64[::1], types.float64)
 DISPATCH = types.float64(types.int64, types.int64, *SLOT_TYPES)
+
+_THREAD_POOL_SYMBOLS = {"numba_parallel_for", "get_num_threads", "set_num_threads", "get_thread_id"}
 
 
 class Entry(NamedTuple):
@@ -103,7 +106,7 @@ class _PartCompiler(_EntryCompiler):
 
 def leave_to_entry(dispatcher: Any) -> None:
     """Make a function that Python never calls, and that is not recursive, cheaper to compile."""
-    dispatcher._compiler.pipeline_class = _PartCompiler
+    compile_with(dispatcher, _PartCompiler)
 
 
 def compile_entry(function: Callable[..., Any], signature: Any, **options: Any) -> Entry:
@@ -123,7 +126,11 @@ def tie_to_process(entry: Entry) -> str | None:
 
 
 def dump_entry(entry: Entry) -> bytes:
-    return serialize.dumps(entry.result._reduce())
+    result = entry.result
+    # Before 0.63, Numba forgets that a helper needs its thread pool, and loading the code aborts.
+    if any(f.name in _THREAD_POOL_SYMBOLS for f in result.library._final_module.functions):
+        result = result._replace(reload_init=[*(result.reload_init or ()), _reload_parfors])
+    return serialize.dumps(result._reduce())
 
 
 def load_entry(payload: bytes, library_only: bool) -> Entry:
@@ -154,14 +161,52 @@ def fixed_signatures(dispatcher: Any) -> list[Any] | None:
     return None if dispatcher._can_compile else dispatcher.nopython_signatures
 
 
+def has_usual_pipeline(dispatcher: Any) -> bool:
+    return dispatcher._compiler.pipeline_class is Compiler
+
+
+def compile_with(dispatcher: Any, pipeline: type) -> None:
+    dispatcher._compiler.pipeline_class = pipeline
+
+
+def relabel(dispatcher: Any, content: str) -> None:
+    """Numba unpickles a function as the one that it already has under the same label."""
+    label = dispatcher._uuid.partition("/")[0] + "/" + content
+    dispatcher._MemoMixin__uuid, dispatcher._memo[label] = label, dispatcher
+
+
+def _class_type(jitclass: Any) -> Any:
+    """Of a jitclass or of its instance."""
+    return getattr(jitclass, "_numba_type_", jitclass).class_type
+
+
 def jitclass_methods(jitclass: Any) -> dict[str, Any]:
-    """The dispatchers behind the methods of a jitclass or of its instance."""
-    description = getattr(jitclass, "_numba_type_", None) or jitclass.class_type
-    return {**description.jit_methods, **description.jit_static_methods}
+    """The dispatchers behind its methods."""
+    return {**_class_type(jitclass).jit_methods, **_class_type(jitclass).jit_static_methods}
 
 
-def static_method_names(instance: Any) -> set[str]:
-    return set(instance._numba_type_.jit_static_methods)
+def jitclass_accessors(jitclass: Any) -> list[Any]:
+    """The dispatchers behind its properties."""
+    return [d for pair in _class_type(jitclass).jit_props.values() for d in pair.values()]
+
+
+def replace_method(jitclass: Any, name: str, dispatcher: Any) -> None:
+    kind = _class_type(jitclass)
+    (kind.jit_methods if name in kind.jit_methods else kind.jit_static_methods)[name] = dispatcher
+
+
+def jitclass_fields(jitclass: Any) -> dict[str, Any]:
+    return dict(_class_type(jitclass).struct)
+
+
+def jitclass_source(jitclass: Any) -> dict[str, Any]:
+    """Its methods and properties, as its class statement defined them."""
+    kind = _class_type(jitclass)
+    members: dict[str, Any] = {name: d.py_func for name, d in kind.jit_methods.items()}
+    members |= {name: staticmethod(d.py_func) for name, d in kind.jit_static_methods.items()}
+    for name, pair in kind.jit_props.items():
+        members[name] = property(*(pair[k].py_func if k in pair else None for k in ("get", "set")))
+    return members
 
 
 def is_jitclass_instance(value: object) -> bool:
@@ -270,3 +315,25 @@ def call_by_symbol(symbol: str, argument_types: tuple[Any, ...]) -> Any:
         return types.none(types.Tuple(argument_types)), generate
 
     return call
+
+
+@extending.intrinsic
+def call_python(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the Python object at `address`, which must return a float. Its exceptions pass whole."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        context.nrt.incref(builder, arguments, args[1])  # boxing takes a reference
+        boxed = python.from_native_value(arguments, args[1], context.get_env_manager(builder))
+        returned = python.call(builder.inttoptr(args[0], python.pyobj), boxed)
+        python.decref(boxed)
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, returned)):
+            python.gil_release(lock)
+            context.call_conv.return_exc(builder)
+        number = python.float_as_double(returned)
+        python.decref(returned)
+        python.gil_release(lock)
+        return number
+
+    return types.float64(types.int64, arguments), generate

@@ -1,18 +1,23 @@
 """The jitclass for one set of methods and field types, with its two cached entry points."""
 
+import contextlib
 import functools
+from collections.abc import Iterator
 from types import FunctionType
 from typing import Any, NamedTuple
 
 from numba import types
 from numba.experimental import jitclass
+from numba.extending import is_jitted
 
-from . import internals
+from . import internals, strict
 from .entries import load_or_compile
-from .explain import CompileError, explain
+from .explain import CompileError, Misread, explain
 from .interface import Interface
 from .internals import Entry
 from .kernel import OPTIONS
+from .members import functions_in
+from .reading import Traits
 from .snapshot import Snapshot
 
 
@@ -25,7 +30,7 @@ class Field(NamedTuple):
         if self.target is None:
             return self.passed_as
         if isinstance(self.target, Layout):
-            reference = internals.instance_type(self.target.jitclass)
+            reference = self.target.instance_type
         else:
             reference = internals.reference_type(self.target)
         is_array = isinstance(self.passed_as, types.Array)
@@ -33,23 +38,30 @@ class Field(NamedTuple):
 
 
 class Layout:
-    """`identity` is a fingerprint of the code and the fields. If `persistent`, in every process."""
+    """`identity` is a fingerprint of the code and the fields.
+
+    It holds in every process, unless `local_because` gives a reason.
+    """
 
     def __init__(
         self,
         name: str,
         fields: tuple[Field, ...],
         interface: Interface | None,
-        check_bounds: bool,
         identity: str,
-        persistent: bool,
+        local_because: str,
         library_only: bool,
     ) -> None:
         self.name, self.fields, self.interface = name, fields, interface
-        self.options = {**OPTIONS, "boundscheck": check_bounds}
-        self.identity, self.persistent, self.library_only = identity, persistent, library_only
+        self.identity, self.local_because, self.library_only = identity, local_because, library_only
         self.methods: dict[str, Any] = {}
-        self.unreadable: dict[str, str] = {}  # the class of each attribute that has no Numba type
+        self.traits: Traits | None = None  # of a user's class
+
+    @property
+    def instance_type(self) -> Any:
+        """With the same fields in the same order, an instance can pass for a stock jitclass."""
+        stock_type = self.traits and self.traits.stock_type
+        return stock_type or internals.instance_type(self.jitclass)
 
     @functools.cached_property
     def jitclass(self) -> Any:
@@ -61,19 +73,30 @@ class Layout:
                 casts[f"cast{i}"] = internals.reinterpret_as(field.stored_as())
                 value = f"cast{i}({value})"
             lines.append(f"    self.{field.name} = {value}")
-        snapshot = Snapshot(self.options)
-        body: dict[str, Any] = {"__init__": _define("\n".join(lines), **casts)}
-        for name, method in self.methods.items():
-            if isinstance(method, staticmethod):
-                body[name] = staticmethod(snapshot.function(method.__func__))  # type: ignore[arg-type]
-            else:
-                body[name] = snapshot.function(method)
-        spec = [(field.name, field.stored_as()) for field in self.fields]
-        built = jitclass(type(self.name, (), body), spec)
-        for dispatcher in internals.jitclass_methods(built).values():
-            dispatcher.targetoptions.update(self.options)
+        options = {**OPTIONS, "boundscheck": bool(self.traits and self.traits.check_bounds)}
+        snapshot = Snapshot(options, strict.Compiler)
+
+        class Twin:  # from Python 3.13 on, Numba expects what only a class statement defines
+            __init__ = _define("\n".join(lines), **casts)
+
+        Twin.__name__ = self.name
+        for name, member in self.methods.items():
+            copies = [snapshot.function(getattr(f, "py_func", f)) for f in functions_in(member)]
+            is_wrapped = isinstance(member, staticmethod | property)
+            setattr(Twin, name, type(member)(*copies) if is_wrapped else copies[0])
+        built = jitclass(Twin, [(field.name, field.stored_as()) for field in self.fields])
+        methods = internals.jitclass_methods(built)
+        for dispatcher in (*methods.values(), *internals.jitclass_accessors(built)):
+            dispatcher.targetoptions.update(options)
             if self.library_only:
                 internals.leave_to_entry(dispatcher)
+            elif self.traits and dispatcher is not methods["__init__"]:
+                internals.compile_with(dispatcher, strict.Compiler)
+        for name, member in self.methods.items():
+            if not isinstance(member, property) and is_jitted(own := functions_in(member)[0]):
+                internals.replace_method(built, name, snapshot.helper(own))  # with its own options
+        if self.traits and self.traits.is_plain:
+            strict.plain_twins[internals.instance_type(built)] = self.traits.lists
         return built
 
     @functools.cached_property
@@ -82,9 +105,10 @@ class Layout:
 
         def build() -> Entry:
             source = "def construct(values):\n    return owner_of(Class(values))"
-            function = _define(source, Class=self.jitclass, owner_of=internals.owner_of)
-            values = types.Tuple([field.passed_as for field in self.fields])
-            return internals.compile_entry(function, (values,), nogil=False)
+            with self._explaining(self.name):
+                function = _define(source, Class=self.jitclass, owner_of=internals.owner_of)
+                values = types.Tuple([field.passed_as for field in self.fields])
+                return internals.compile_entry(function, (values,), nogil=False)
 
         return self._entry("construct", build)
 
@@ -94,29 +118,34 @@ class Layout:
 
         def build() -> Entry:
             assert self.interface is not None
-            instance = internals.instance_type(self.jitclass)
-            methods = internals.jitclass_methods(self.jitclass)
+            instance, methods = self.instance_type, internals.jitclass_methods(self.jitclass)
             for method in self.interface.methods:  # one by one, to name the one that fails
                 arguments = [internals.SLOT_TYPES[slot] for slot in method.slots]
-                try:
+                with self._explaining(f"{self.name}.{method.name}"):
                     methods[method.name].compile((instance, *arguments))
-                except Exception as error:  # not all of Numba's are NumbaErrors
-                    if self.library_only:
-                        raise
-                    message = explain(f"{self.name}.{method.name}", error, self._all_unreadable())
-                    raise CompileError(message) from None
             source = self.interface.dispatch_source()
             function = _define(source, instance_at=internals.reinterpret_as(instance))
             return internals.compile_entry(function, internals.DISPATCH, nogil=True)
 
         return self._entry("dispatch", build)
 
-    def _all_unreadable(self) -> dict[str, str]:
-        nested = [field.target for field in self.fields if isinstance(field.target, Layout)]
-        return {k: v for layout in (self, *nested) for k, v in layout.unreadable.items()}
+    @contextlib.contextmanager
+    def _explaining(self, title: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # not all of Numba's are NumbaErrors
+            if self.library_only:
+                raise
+            nested = [field.target for field in self.fields if isinstance(field.target, Layout)]
+            traits = [layout.traits for layout in (self, *nested) if layout.traits]
+            unreadable = {name: why for own in traits for name, why in own.unreadable.items()}
+            locked = [why for own in traits for why in own.locked]
+            refusal = CompileError(explain(title, error, unreadable, locked))
+            refusal._widen = error.widen if isinstance(error, Misread) else None
+            raise refusal from None
 
     def _entry(self, purpose: str, build: Any) -> Entry:
-        content = self.identity + purpose if self.persistent else None
+        content = None if self.local_because else self.identity + purpose
         return load_or_compile(content, build, self.library_only)
 
 

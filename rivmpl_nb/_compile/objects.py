@@ -1,30 +1,32 @@
 """Makes the native twin of a Python object: a jitclass instance that shares its arrays."""
 
+import contextlib
 import functools
-from collections.abc import Hashable
+import json
+from collections.abc import Callable, Hashable
 from types import FunctionType
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
-import numba
 import numpy as np
 from numba import types
-from numba.core.errors import NumbaError
-from numba.extending import is_jitted
 
-from . import internals
-from .entries import warn_uncached
-from .fingerprint import Uncacheable, fingerprint, is_library, mentioned_names
+from . import entries
+from .bytecode import is_library, mentioned_names
+from .callback import Callback
+from .explain import CompileError
+from .fingerprint import Uncacheable, fingerprint
 from .interface import UNUSED, Interface
 from .kernel import JIT_ENABLED
 from .layout import Field, Layout
+from .members import declared, functions_in, is_special
+from .reading import Reading, Revision, Traits
+from .values import typed_value
 
 _PAIR = types.UniTuple(types.intp, 2)
 _PAIR_ARRAY = types.complex128[::1]  # any type of two words: it is only reinterpreted
-_SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
-
-_WIDEST = {"f": np.float64, "i": np.int64}
 
 _layouts: dict[Any, Layout] = {}
+_revisions: dict[str, Revision] = {}  # the one that compiled, by the identity of the first reading
 
 
 class Compiled:
@@ -36,6 +38,8 @@ class Compiled:
     """
 
     _interface: ClassVar[Interface | None] = None
+    _runs_in_python: ClassVar[bool] = False  # then compiled code calls its methods as they are
+    _holds_foreign: ClassVar[bool] = False
 
     def _interrupted(self) -> str | None:
         """After an exception in compiled code: the user's method that this object was running."""
@@ -65,12 +69,11 @@ class Instance:
     Arguments are not checked: matrices must be C-ordered float64 arrays of the right shape.
     """
 
-    def __init__(
-        self, source: Any, layout: Layout, values: tuple[Any, ...], children: list["Instance"]
-    ) -> None:
-        self._source, self.layout = source, layout
-        self._children = children  # the references in `values` are borrowed from them
-        self._owner = layout.construct.call(values)
+    def __init__(self, draft: "_Draft") -> None:
+        # The references among the values are borrowed from the children.
+        self._source, layout, self._values, self._children = draft[:4]
+        self.layout, self._kind = layout, layout.interface or layout
+        self._owner = layout.construct.call(self._values)
         dispatch = layout.dispatch.address if layout.interface else 0
         self.reference = (dispatch, self._owner.data)
 
@@ -99,54 +102,115 @@ class Instance:
         return next(filter(None, (child._interrupted() for child in self._children)), None)
 
 
+class _Draft(NamedTuple):
+    """A twin before anything of its own is compiled."""
+
+    source: Any
+    layout: Layout
+    values: tuple[Any, ...]
+    children: list[Any]
+    has_indirect_reading: bool
+
+
 def instantiate(source: Compiled) -> Any:
-    """The twin of `source`, or `source` itself under NUMBA_DISABLE_JIT."""
-    return _instantiate(source, {}) if JIT_ENABLED else source
+    """The twin of `source`, or `source` itself if it is to run as Python."""
+    return _instantiate(source, {}) if JIT_ENABLED and not source._runs_in_python else source
 
 
-def _instantiate(source: Compiled | Foreign, twins: dict[int, Instance]) -> Instance:
-    if id(source) in twins:
-        return twins[id(source)]
-    target, interface = (
-        (source._target, None) if isinstance(source, Foreign) else (source, source._interface)
-    )
-    foreign = not is_library(type(target).__module__) or isinstance(source, Foreign)
-    if foreign:
-        roots = tuple(interface.index) if interface else source._methods  # type: ignore[union-attr]
-        methods, names = _reachable(_functions_of(target), roots)
+def _instantiate(source: Compiled, twins: dict[int, Any]) -> Any:
+    if id(source) not in twins:
+        if source._runs_in_python:
+            twins[id(source)] = Callback(source)
+        elif source._holds_foreign or not is_library(type(source).__module__):
+            twins[id(source)] = _revise_until_it_compiles(functools.partial(_draft, source, twins))
+        else:
+            twins[id(source)] = Instance(_draft(source, twins, Revision()))
+    return twins[id(source)]
+
+
+def _revise_until_it_compiles(read: Callable[[Revision], _Draft]) -> Instance:
+    """Every reading is faithful, but Numba may accept only one. That one is remembered."""
+    direct, refusal = read(Revision()), None
+    known = revision = _recall(direct.layout)
+    while True:
+        draft = direct if revision == Revision() else read(revision)
+        try:
+            instance = Instance(draft)
+            break
+        except CompileError as error:
+            refusal = refusal if refusal and revision.indirect else error
+            if error._widen and error._widen not in revision.widened:
+                revision = revision._replace(widened=(*revision.widened, error._widen))
+            elif direct.has_indirect_reading and not revision.indirect:
+                revision = revision._replace(indirect=True)
+            else:
+                raise refusal from None
+    _revisions[direct.layout.identity] = revision
+    if revision != known and not direct.layout.local_because:
+        entries.remember(direct.layout.identity, json.dumps(revision).encode())
+    if draft.layout.local_because:
+        entries.warn_uncached(draft.layout.local_because)
+    return instance
+
+
+def _recall(layout: Layout) -> Revision:
+    if layout.identity in _revisions:
+        return _revisions[layout.identity]
+    widened, indirect = json.loads(entries.recall(layout.identity) or "[[], false]")
+    return Revision(tuple(widened), indirect)
+
+
+def _draft(source: Compiled | Foreign, twins: dict[int, Any], revision: Revision) -> _Draft:
+    reading = None
+    if isinstance(source, Foreign):
+        target, interface = source._target, None
+        reading = Reading(target, source._methods, revision)
+    else:
+        target, interface = source, source._interface
+        if not is_library(type(source).__module__):
+            reading = Reading(target, interface.index if interface else (), revision)
+    if reading:
+        methods, attributes = reading.methods, reading.values
     else:
         methods, names = _library_members(cast(Hashable, type(target)))
-        if interface is None:
-            names = tuple(vars(source))
+        names = names if interface else tuple(vars(source))
+        attributes = {name: getattr(target, name) for name in names if hasattr(target, name)}
 
-    fields, values, children, unreadable = [], list[Any](), [], {}
-    for name in names:
-        value: Any = getattr(target, name, NotImplemented)
-        if foreign and _holds_compiled(value) and not _used_by_library(name, methods):
-            unreadable[name] = value  # its kernels would trust the shapes that a user passes
+    fields, values, children = [], list[Any](), []
+    has_indirect_reading = bool(reading and reading.has_indirect_reading)
+    for name, value in attributes.items():
+        if reading and name in reading.declared_types:
+            fields.append(Field(name, reading.declared_types[name]))
+            values.append(value)
+        elif reading and _holds_compiled(value) and not _used_by_library(name, methods):
+            reading.leave_out(name)  # its kernels would trust the shapes that a user passes
         elif isinstance(value, Compiled | Foreign):
-            children.append(child := _instantiate(value, twins))
-            fields.append(Field(name, _PAIR, child.layout.interface or child.layout))
+            if isinstance(value, Foreign):
+                child = Instance(inner := _draft(value, twins, revision))
+                has_indirect_reading |= inner.has_indirect_reading
+            else:
+                child = _instantiate(value, twins)
+            children.append(child)
+            fields.append(Field(name, _PAIR, child._kind))
             values.append(child.reference)
         elif isinstance(value, Interface):  # a reference that is never followed
             fields.append(Field(name, _PAIR, value))
             values.append((0, 0))
         elif isinstance(value, Empty) or _is_list_of_compiled(value):
             children += (group := [_instantiate(item, twins) for item in value or [value.example]])
-            (kind,) = {child.layout.interface or child.layout for child in group}
+            (kind,) = {child._kind for child in group}
             fields.append(Field(name, _PAIR_ARRAY, kind))
             pairs = np.array([child.reference for child in group[: len(value)]], dtype=np.uintp)
             values.append(pairs.view(np.complex128).ravel())
-        elif (typed := _typed(value, private=foreign)) is not None:
+        elif (typed := typed_value(value if reading else _in_one_layout(value))) is not None:
             fields.append(Field(name, typed[0]))
             values.append(typed[1])
-        elif foreign and value is not NotImplemented:
-            unreadable[name] = value
+        elif reading:
+            reading.leave_out(name)
 
-    layout = _layout(target, methods, tuple(fields), interface, foreign)
-    layout.unreadable = {name: type(value).__name__ for name, value in unreadable.items()}
-    twins[id(source)] = Instance(source, layout, tuple(values), children)
-    return twins[id(source)]
+    traits = reading.traits() if reading else None
+    layout = _layout(type(target), methods, tuple(fields), interface, traits)
+    return _Draft(source, layout, tuple(values), children, has_indirect_reading)
 
 
 def _is_list_of_compiled(value: Any) -> bool:
@@ -158,122 +222,63 @@ def _holds_compiled(value: Any) -> bool:
 
 
 def _used_by_library(name: str, methods: dict[str, Any]) -> bool:
-    functions = map(_plain, methods.values())
+    functions = (function for member in methods.values() for function in functions_in(member))
     return any(is_library(f.__module__) and name in mentioned_names(f.__code__) for f in functions)
 
 
-def _typed(value: Any, private: bool) -> tuple[Any, Any] | None:
-    """The Numba type and value of an attribute, or None if it is for Python alone."""
-    if type(value) in _SCALARS:
-        return _SCALARS[type(value)], value
-    if isinstance(value, np.floating):
-        return types.float64, float(value)
-    if isinstance(value, np.signedinteger):
-        return types.int64, int(value)
-    if isinstance(value, list):
-        try:
-            value = np.array(value)
-        except ValueError:
-            return None
-    if isinstance(value, np.ndarray):
-        if value.dtype.hasobject:
-            return None
-        # One layout for every array means that no data set compiles anything new. A user's code
-        # may write to its arrays, so it gets copies.
-        dtype = _WIDEST.get(value.dtype.kind, value.dtype) if private else value.dtype
-        if private or not value.flags.carray:
-            value = np.array(value, dtype=dtype, order="C")
-        return _array_type(value.dtype, value.ndim), value
-    if value is NotImplemented or callable(value):
-        return None
-    try:
-        return numba.typeof(value), value
-    except (ValueError, NumbaError):
-        return None
+def _in_one_layout(value: Any) -> Any:
+    """So that no data set compiles anything new."""
+    if isinstance(value, list) or (isinstance(value, np.ndarray) and not value.flags.carray):
+        with contextlib.suppress(ValueError):
+            return np.array(value, order="C")
+    return value
 
 
-@functools.cache
-def _array_type(dtype: np.dtype, dimensions: int) -> Any:
-    return types.Array(numba.from_dtype(dtype), dimensions, "C")
-
-
-def _functions_of(target: Any) -> dict[str, Any]:
-    if internals.is_jitclass_instance(target):
-        dispatchers = internals.jitclass_methods(target).items()
-        static = internals.static_method_names(target)
-        return {k: staticmethod(d.py_func) if k in static else d.py_func for k, d in dispatchers}
-    members: dict[str, Any] = {}
-    for base in reversed((target if isinstance(target, type) else type(target)).__mro__):
-        members.update(vars(base))
-    if not isinstance(target, type):  # a function that is stored on the object takes no self
-        stored = getattr(target, "__dict__", {}).items()
-        members.update({k: staticmethod(v) if callable(v) else v for k, v in stored})
-    functions = {}
-    for name, member in members.items():
-        function = _plain(member).py_func if is_jitted(_plain(member)) else _plain(member)
-        if isinstance(function, FunctionType):
-            functions[name] = (
-                staticmethod(function) if isinstance(member, staticmethod) else function
-            )
-    return functions
-
-
-def _reachable(
-    functions: dict[str, Any], roots: tuple[str, ...]
-) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """The methods that `roots` may call, and the other names that those mention."""
-    pending, names = list(roots), set(roots)
+@functools.lru_cache(maxsize=512)
+def _library_members(cls: type[Compiled]) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """The methods that its interface may call, and the other names that those mention."""
+    functions = {
+        name: member
+        for name, member in declared(cls).items()
+        if isinstance(member, FunctionType | staticmethod)
+        if not is_special(name) and name != "_interrupted"
+    }
+    pending = list(cls._interface.index if cls._interface else functions)
+    names = set(pending)
     while pending:
-        if (function := functions.get(pending.pop())) is not None:
-            fresh = set(mentioned_names(_plain(function).__code__)) - names
+        if (member := functions.get(pending.pop())) is not None:
+            fresh = set(mentioned_names(functions_in(member)[0].__code__)) - names
             names |= fresh
             pending += fresh
     methods = {name: functions[name] for name in sorted(names & functions.keys())}
     return methods, tuple(sorted(names - functions.keys()))
 
 
-def _plain(method: Any) -> Any:
-    return method.__func__ if isinstance(method, staticmethod) else method
-
-
-@functools.lru_cache(maxsize=512)
-def _library_members(cls: type[Compiled]) -> tuple[dict[str, Any], tuple[str, ...]]:
-    functions = _functions_of(cls)
-    del functions["_interrupted"]
-    functions.pop("__init__", None)
-    return _reachable(functions, tuple(cls._interface.index if cls._interface else functions))
-
-
 def _layout(
-    target: Any,
+    cls: type,
     methods: dict[str, Any],
     fields: tuple[Field, ...],
     interface: Interface | None,
-    foreign: bool,
+    traits: Traits | None,
 ) -> Layout:
-    cls = type(target)
-    check_bounds = foreign and bool(getattr(target, "check_bounds", True))
-    key = (cls, fields, check_bounds)
-    if key in _layouts and not foreign:  # a user's globals can change between two solves
-        return _layouts[key]
+    if not traits and (cls, fields) in _layouts:  # a user's globals can change between two solves
+        return _layouts[cls, fields]
     nested = [field.target for field in fields if isinstance(field.target, Layout)]
     described = [
         (name, passed_as, kind.identity if isinstance(kind, Layout) else repr(kind))
         for name, passed_as, kind in fields
     ]
-    code = {name: _plain(method) for name, method in methods.items()}
-    persistent = all(layout.persistent for layout in nested)
+    local_because = max((layout.local_because for layout in nested), default="")
+    parts = (cls.__name__, methods, described, repr(interface), traits and traits.identifying())
     try:
-        identity = fingerprint(cls.__name__, code, described, repr(interface), check_bounds)
+        identity = fingerprint(*parts)
     except Uncacheable as reason:
-        if not foreign:
+        if not traits:
             raise
-        warn_uncached(f"{cls.__name__}: {reason}")
-        identity, persistent = reason.local, False
-    library_only = not foreign and all(layout.library_only for layout in nested)
-    layout = Layout(
-        cls.__name__, fields, interface, check_bounds, identity, persistent, library_only
-    )
+        identity, local_because = reason.local, f"{cls.__name__}: {reason}"
+    library_only = not traits and all(layout.library_only for layout in nested)
+    layout = Layout(cls.__name__, fields, interface, identity, local_because, library_only)
     layout = _layouts.setdefault(identity, layout)
-    layout.methods = methods  # an earlier class with this fingerprint may have changed since
-    return layout if foreign else _layouts.setdefault(key, layout)
+    # An earlier class with this fingerprint may have changed since.
+    layout.methods, layout.fields, layout.traits = methods, fields, traits
+    return layout if traits else _layouts.setdefault((cls, fields), layout)

@@ -14,6 +14,7 @@ def folder(tmp_path, monkeypatch):
     entries.load_or_compile(None, lambda: None, True)  # the shared kernels, from the usual cache
     monkeypatch.setenv("RIVMPL_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(objects, "_layouts", {})
+    monkeypatch.setattr(objects, "_revisions", {})
     entries.warn_uncached.cache_clear()
     return tmp_path / "cache"
 
@@ -21,7 +22,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def restart(folder):
     """Forgets what is in memory, as a new process would."""
-    return lambda: objects._layouts.clear()
+    return lambda: (objects._layouts.clear(), objects._revisions.clear())
 
 
 @pytest.fixture

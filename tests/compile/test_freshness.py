@@ -2,13 +2,15 @@
 
 import importlib
 import sys
+import warnings
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 import rivmpl_nb as rv
-from rivmpl_nb._compile.fingerprint import fingerprint, is_versioned
+from rivmpl_nb._compile.bytecode import is_versioned
+from rivmpl_nb._compile.fingerprint import fingerprint
 
 from .tiny import define, evaluate
 
@@ -103,10 +105,11 @@ def test_new_values_and_array_layouts_compile_nothing(folder, compiled):
     data = np.arange(12.0).reshape(3, 4)
     frozen = data.copy()
     frozen.flags.writeable = False
-    for a in (data, frozen, data.T, data[:, ::2], data.astype(np.float32), data.tolist()):
+    for a in (data, frozen, data.T, data[:, ::2], data.astype(np.float32)):
         for weight in (0.5, np.float32(2.0)):
             assert evaluate(cell, weight=weight, data=a) == weight * a[1][0]
     assert compiled == ["construct", "dispatch"]
+    assert evaluate(cell, weight=0.5, data=data.tolist()) == 2  # a list is reviewed as one
 
 
 def test_a_new_weight_size_or_data_set_compiles_nothing(compiled):
@@ -140,3 +143,49 @@ def test_a_large_global_array_is_not_cached_by_its_address(restart, compiled):
     restart()
     assert evaluate(define("TABLE[int(t)]", "TABLE = np.full(10**6, 2.0)")) == 2
     assert compiled.count("dispatch") == 2
+
+
+def test_a_parallel_helper_loads_in_a_process_that_has_started_no_threads(folder, python):
+    script = """if True:
+        from tests.compile.tiny import define, evaluate
+        print(evaluate(define("total(t)", '''
+            from numba import prange
+            @njit(parallel=True)
+            def total(t):
+                result = 0.0
+                for i in prange(4):
+                    result += i * t
+                return result
+        ''')))
+    """
+    for _ in range(2):
+        assert python("-c", script).communicate()[0] == "6.0\n"
+    assert len(list(folder.iterdir())) > 0
+
+
+# Like EDITS. The object also holds `HELD`, as its attribute `held`.
+HELD = {
+    "enum": (
+        "t * (3 if self.held == Mode.B else 2)",
+        "import enum\nMode = enum.Enum('Mode', dict(A={}, B=3)); HELD = Mode.A",
+    ),
+    "wrapper": (
+        "HELD(t)",
+        "import functools\nfrom rivmpl_nb._linalg import dot\n"
+        "@functools.wraps(dot, updated=())\ndef HELD(t): return {} * t\ndel HELD.__wrapped__",
+    ),
+    "tuple of helpers": ("HELD[0](t)", "K = {}\n@njit\ndef a(t): return K * t\nHELD = (a,)"),
+    "jitclass": (
+        "HELD().w()",
+        "from numba.experimental import jitclass\n@jitclass([])\nclass HELD:\n"
+        "    def __init__(self): pass\n    def w(self): return {}.0",
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", HELD)
+def test_an_edit_behind_an_unusual_reference(kind, folder):
+    warnings.simplefilter("ignore")  # some of these run uncached
+    for factor in (2, 3):
+        cell = define(HELD[kind][0], HELD[kind][1].format(factor))
+        assert evaluate(cell, held=cell.HELD) == factor

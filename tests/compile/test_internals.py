@@ -96,7 +96,7 @@ def test_the_parts_of_a_jitclass():
 
     assert internals.jitclass_methods(Stock).keys() == {"__init__", "fixed"}
     assert internals.jitclass_methods(Stock())["fixed"].py_func() == 1
-    assert internals.static_method_names(Stock()) == {"fixed"}
+    assert isinstance(internals.jitclass_source(Stock())["fixed"], staticmethod)
     assert internals.is_jitclass_instance(Stock()) and not internals.is_jitclass_instance(Stock)
 
 

@@ -225,7 +225,9 @@ def assigns(self, x):
 def test_code_that_numba_cannot_compile(members, message):
     with pytest.raises(op.CompileError, match=r"^Faulty.value cannot be compiled.*" + message) as e:
         rv.solve(rv.Problem(op.Sphere(6), faulty(Flat, **members)))
-    assert len(str(e.value)) < 450 and "\n" not in str(e.value)
+    assert (
+        len(str(e.value)) < 540 and "op.PythonSmooth" in str(e.value) and "\n" not in str(e.value)
+    )
 
 
 def rebinds(self, x, out):
