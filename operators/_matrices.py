@@ -1,4 +1,4 @@
-"""Dense and sparse data matrices behind one interface, for operators that accept either."""
+"""Dense, sparse and matrix-free data behind one interface, for operators that accept any."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from rivmpl_nb._compile import Compiled, Interface
 from rivmpl_nb._linalg import Matrix, fill, gemm, gemm_tn
+from rivmpl_nb._matrix_free import MatrixFree
 from rivmpl_nb._validate import is_sparse
 
 
@@ -57,6 +58,21 @@ class SparseMatrix(DataMatrix):
                     out[j, k] += entry * w[i, k]
 
 
+class PythonMatrix(DataMatrix):
+    _runs_in_python = True
+
+    def __init__(self, matrix: MatrixFree) -> None:
+        self.matrix = matrix
+
+    def multiply(self, x: Matrix, factor: float, out: Matrix) -> None:
+        np.multiply(self.matrix.forward(x), factor, out=out)
+
+    def multiply_transposed(self, w: Matrix, factor: float, out: Matrix) -> None:
+        np.multiply(self.matrix.backward(w), factor, out=out)
+
+
 def data_matrix(matrix: Any) -> DataMatrix:
     """`matrix` is a result of `_validate.matrix`."""
+    if isinstance(matrix, MatrixFree):
+        return PythonMatrix(matrix)
     return SparseMatrix(matrix) if is_sparse(matrix) else DenseMatrix(matrix)

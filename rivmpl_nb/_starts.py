@@ -7,7 +7,7 @@ from scipy import linalg
 
 from . import _memory
 from ._linalg import Matrix
-from ._validate import is_sparse
+from ._matrix_free import MatrixFree
 
 _DENSE_LIMIT = 1000  # above this size, an iterative eigensolver is faster
 
@@ -44,8 +44,12 @@ def eigenvectors(matrix: Any, rank: int, largest: bool, rng: np.random.Generator
         return _orthonormal(
             _largest_eigenvectors(lambda x: sign * (matrix @ x), n, rank), rank, rng
         )
-    dense = -sign * (matrix.toarray() if is_sparse(matrix) else matrix)
+    dense = -sign * (matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
     return _orthonormal(linalg.eigh(dense, subset_by_index=(0, rank - 1))[1], rank, rng)
+
+
+def _gram(data: Any) -> Any:
+    return data.gram() if isinstance(data, MatrixFree) else data.T @ data
 
 
 def principal_axes(data: Any, rank: int, rng: np.random.Generator) -> Matrix:
@@ -56,8 +60,8 @@ def principal_axes(data: Any, rank: int, rng: np.random.Generator) -> Matrix:
             _largest_eigenvectors(lambda x: data.T @ (data @ x), n, rank), rank, rng
         )
     if n <= m:
-        return eigenvectors(data.T @ data, rank, True, rng)
-    return _orthonormal(data.T @ eigenvectors(data @ data.T, min(rank, m), True, rng), rank, rng)
+        return eigenvectors(_gram(data), rank, True, rng)
+    return _orthonormal(data.T @ eigenvectors(_gram(data.T), min(rank, m), True, rng), rank, rng)
 
 
 def symplectic_basis(snapshots: Matrix, modes: int, rng: np.random.Generator) -> Matrix:

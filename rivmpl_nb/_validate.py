@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _memory
+from . import _matrix_free, _memory
 from ._linalg import Matrix
 
 _ROWS_PER_BLOCK = 256  # large matrices are checked in blocks, to keep temporaries small
@@ -78,6 +78,8 @@ def dense(name: str, value: Any, vector_as_column: bool = False) -> Matrix:
     if is_sparse(value):
         _memory.require(8 * math.prod(value.shape), f"a dense copy of {name}")
         value = (matrix(name, value) if value.ndim == 2 else value).toarray()
+    elif _matrix_free.is_linear_operator(value):
+        value = matrix(name, value).toarray()
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
@@ -94,7 +96,13 @@ def dense(name: str, value: Any, vector_as_column: bool = False) -> Matrix:
 
 
 def matrix(name: str, value: Any) -> Any:
-    """Like `dense`, but a SciPy sparse matrix stays sparse and becomes a CSR array."""
+    """Like `dense`, but a SciPy sparse matrix stays sparse and becomes a CSR array.
+
+    A SciPy `LinearOperator` becomes a `MatrixFree`.
+    """
+    if _matrix_free.is_linear_operator(value):
+        _check_shape(name, value.shape)
+        return _matrix_free.checked(name, value, symmetric=False)
     if not is_sparse(value):
         return dense(name, value)
     from scipy import sparse
@@ -117,10 +125,14 @@ def matrix(name: str, value: Any) -> Any:
 
 def symmetric(name: str, value: Any) -> Any:
     """Like `matrix`, and exactly symmetric: differences of rounding size are averaged out."""
-    array = matrix(name, value)
+    is_matrix_free = _matrix_free.is_linear_operator(value)
+    array = value if is_matrix_free else matrix(name, value)
+    _check_shape(name, array.shape)
     n = array.shape[0]
     if array.shape[1] != n:
         raise ValueError(f"{name} must be square, got shape {array.shape}")
+    if is_matrix_free:
+        return _matrix_free.checked(name, value, symmetric=True)
     if is_sparse(array):
         asymmetry = abs(array - array.T).max()
     else:

@@ -9,7 +9,7 @@ from . import _starts, _validate
 from . import operators as op
 from ._linalg import Matrix
 from ._problem import Problem, Published
-from .operators.mappings._residual_norm import gram_factor
+from .operators.mappings._residual_norm import gram_factor, squared_norm
 
 __all__ = [
     "group_sparse_pca",
@@ -78,12 +78,12 @@ def robust_sparse_pca(
     if (covariance is None) == (data is None):
         raise ValueError("give exactly one of covariance and data")
     data = _covariance_factor(covariance) if data is None else _validate.matrix("data", data)
-    if data.shape[0] > data.shape[1] and not _validate.is_sparse(data):
+    if data.shape[0] > data.shape[1] and isinstance(data, np.ndarray):
         data = np.ascontiguousarray(np.linalg.qr(data, mode="r"))  # the same S from fewer rows
     manifold = _stiefel(data.shape[1], rank, "the number of features")
     problem = Problem(
         manifold,
-        smooth=op.FactoredQuadratic(data, weight=-1.0, offset=float((data * data).sum())),
+        smooth=op.FactoredQuadratic(data, weight=-1.0, offset=squared_norm(data)),
         terms=[
             (op.L1(_validate.nonnegative("lam", lam)), op.Identity()),
             (op.Frobenius(_validate.nonnegative("rho", rho)), op.ProjectionResidual(data.T)),

@@ -1,14 +1,18 @@
+import warnings
 from typing import Any
 
 import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix, gemm_tn
+from rivmpl_nb._matrix_free import MatrixFree
 
 from .._matrices import data_matrix
 from .._protocol import Shape
 from ._lyapunov import LyapunovProjection
 from ._orthonormal import Orthonormal
+
+_LARGEST_DENSE = 1000  # up to this size, a LinearOperator is tested through its entries
 
 
 class GeneralizedStiefel(Orthonormal, LyapunovProjection):
@@ -48,6 +52,10 @@ class GeneralizedStiefel(Orthonormal, LyapunovProjection):
 
 def _is_positive_definite(matrix: Any) -> bool:
     """Whether elimination without row exchanges meets only positive pivots."""
+    if isinstance(matrix, MatrixFree):
+        if matrix.shape[0] > _LARGEST_DENSE:
+            return _lowest_curvature(matrix) > 0.0
+        matrix = matrix.toarray()
     try:
         if _validate.is_sparse(matrix):
             from scipy.sparse.linalg import splu
@@ -60,3 +68,14 @@ def _is_positive_definite(matrix: Any) -> bool:
     except (np.linalg.LinAlgError, RuntimeError):  # SuperLU's way to report a zero pivot
         return False
     return True
+
+
+def _lowest_curvature(matrix: MatrixFree) -> float:
+    """An upper bound on the least eigenvalue, up to a factor. It can miss one just below zero."""
+    from scipy.sparse.linalg import lobpcg
+
+    block = np.random.default_rng(0).standard_normal((matrix.shape[0], 1))
+    size = np.linalg.norm(matrix @ block) / np.linalg.norm(block) or 1.0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a bound needs no convergence
+        return float(lobpcg(lambda x: matrix @ x / size, block, largest=False, maxiter=200)[0][0])

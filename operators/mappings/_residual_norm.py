@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from rivmpl_nb._linalg import Matrix, axpy, combine, copy, dot, gemm, gemm_tn, scale
+from rivmpl_nb._matrix_free import MatrixFree
 from rivmpl_nb._validate import is_sparse
 
 from .._matrices import data_matrix
@@ -23,15 +24,23 @@ _OVERSAMPLING = 10
 _COMPRESSION_LIMIT = 50  # times the rank: up to here a Gram matrix costs less than ten iterations
 
 
+def squared_norm(data: Any) -> float:
+    if isinstance(data, MatrixFree):
+        return data.squared_norm()
+    entries = data.data if is_sparse(data) else data.ravel()
+    return float(entries @ entries)
+
+
 def residual_norm(data: Any, rank: int, symplectic: bool) -> NormMapping | None:
     """None unless A is far from every matrix of this rank, judged by a random sketch of it."""
-    entries = data.data if is_sparse(data) else data.ravel()
-    energy, width = float(entries @ entries), rank + _OVERSAMPLING
+    energy, width = squared_norm(data), rank + _OVERSAMPLING
     sketch = data @ np.random.default_rng(0).standard_normal((data.shape[1], width))
     if not 1e-200 < energy < 1e200:
         return None
     if np.linalg.eigvalsh(sketch.T @ sketch)[:-rank].sum() / width <= _LEAST_RESIDUAL**2 * energy:
         return None
+    if isinstance(data, MatrixFree):
+        return ResidualNorm(data.T, energy, symplectic)
     if is_sparse(data):
         return ResidualNorm(data.T.tocsr(), energy, symplectic)
     if min(data.shape) <= _COMPRESSION_LIMIT * rank:

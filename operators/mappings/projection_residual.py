@@ -29,7 +29,7 @@ class ProjectionResidual(Mapping):
         return residual_norm(self.factor, shape[1], symplectic=False)
 
     def allocate(self, shape: Shape) -> None:
-        if _validate.is_sparse(self.factor):  # F is dense, and as large
+        if not isinstance(self.factor, np.ndarray):  # F is dense, and as large
             self.factor = self.factor.toarray()
         self.coordinates, self.scratch = np.empty((2, shape[1], self.factor.shape[1]))
 
