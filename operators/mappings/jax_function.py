@@ -50,6 +50,7 @@ class JaxDerivatives(Derivatives):
             "pull": pull,
         }
         self.jitted = self._jit()
+        self.starts: dict[Shape, Matrix] = {}  # off the manifold, the function may be NaN
 
     def _jit(self) -> dict[str, Any]:
         # JAX keeps its traces by the identity of the function, and each `partial` is a new one.
@@ -57,13 +58,17 @@ class JaxDerivatives(Derivatives):
 
     def refresh(self, shape: Shape) -> None:
         """A trace holds the data and globals as they were."""
-        traced = self.evaluate(x := trial_point(shape))
+        x = self.starts[shape] if shape in self.starts else trial_point(shape)
+        traced = np.asarray(self.evaluate(x))
         with self.in_float64():
-            current = self.function(self.library.numpy.asarray(x))
-        if self.jitted and not np.allclose(traced, current, rtol=_ROUNDING, atol=0.0):
+            current = np.asarray(self.function(self.library.numpy.asarray(x)))
+        is_same = np.linalg.norm(traced - current) <= _ROUNDING * np.linalg.norm(current)
+        if self.jitted and not is_same:
             self.jitted = self._jit()
 
     def _run(self, name: str, *arguments: Matrix) -> Any:
+        if name != "evaluate":
+            self.starts.setdefault(arguments[0].shape, arguments[0])
         with self.in_float64():
             if jitted := self.jitted:
                 try:

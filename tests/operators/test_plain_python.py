@@ -245,6 +245,14 @@ def test_jax_keeps_its_precision_setting_and_takes_a_custom_vjp():
     assert jax.numpy.ones(1).dtype == np.float32
 
 
+def test_jax_compiles_once_for_a_function_that_is_nan_off_the_manifold():
+    pytest.importorskip("jax")
+    smooth = from_jax(lambda x: (1.5 - (x * x).sum()) ** 0.5 + x[1, 0])
+    rv.solve(problem := rv.Problem(SPHERE, smooth), START)
+    compiled = smooth.derivatives.jitted
+    assert rv.solve(problem, START).success and smooth.derivatives.jitted is compiled
+
+
 def test_a_torch_module_and_a_cut_graph():
     torch = pytest.importorskip("torch")
     network = torch.nn.Sequential(torch.nn.Linear(3, 4), torch.nn.Tanh()).double()
