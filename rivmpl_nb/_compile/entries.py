@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import sys
 import warnings
@@ -86,7 +87,13 @@ def _load_or_compile(content: str | None, build: Callable[[], Entry], library_on
     if not internals.use_fresh_symbols():
         warn_uncached("this Numba version names its symbols in a new way")
         content = None
-    entry = build()
+    collects = gc.isenabled()
+    gc.disable()  # Numba's millions of live objects make each collection slow, and it finds little
+    try:
+        entry = build()
+    finally:
+        if collects:
+            gc.enable()
     if content:
         _store(key, entry)
     return entry

@@ -10,7 +10,7 @@ from numba import types
 from numba.experimental import jitclass
 from numba.extending import is_jitted
 
-from . import internals, strict
+from . import internals, lean, strict
 from .entries import load_or_compile
 from .explain import CompileError, Misread, explain
 from .interface import Interface
@@ -84,7 +84,8 @@ class Layout:
             copies = [snapshot.function(getattr(f, "py_func", f)) for f in functions_in(member)]
             is_wrapped = isinstance(member, staticmethod | property)
             setattr(Twin, name, type(member)(*copies) if is_wrapped else copies[0])
-        built = jitclass(Twin, [(field.name, field.stored_as()) for field in self.fields])
+        define = lean.jitclass if self.library_only else jitclass
+        built = define(Twin, [(field.name, field.stored_as()) for field in self.fields])
         methods = internals.jitclass_methods(built)
         for dispatcher in (*methods.values(), *internals.jitclass_accessors(built)):
             dispatcher.targetoptions.update(options)
