@@ -30,8 +30,8 @@ class NewtonSystem:
     def __init__(self, problem: rv.Problem) -> None:
         x = problem._default_start(np.random.default_rng(1))
         run = Run(x, 0.0, -1.0, -math.inf, ITERATIONS)
-        certificate, _ = assemble(problem, choose_mappings(problem, cheapest=True), x, None)
-        method = METHODS["rivmpl"].build(problem, certificate, run, rv.Options())
+        parts = assemble(problem, choose_mappings(problem, cheapest=True), run, None)
+        method = METHODS["rivmpl"].build(parts, rv.Options(accelerate=True))
         only_cg = OnlyCG(method.subproblem, run, published=False)
         only_cg.max_cg = MAX_STEPS
         twins: dict = {}  # shared, so that both work on the same subproblem

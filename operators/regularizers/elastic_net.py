@@ -8,6 +8,8 @@ from ._scalar import shrink
 class ElasticNet(Regularizer):
     """l1_weight * sum |z_ij| + l2_weight / 2 * |z|^2"""
 
+    is_separable = True
+
     def __init__(self, l1_weight: float = 1.0, l2_weight: float = 1.0) -> None:
         self.l1_weight = _validate.nonnegative("l1_weight", l1_weight)
         self.l2_weight = _validate.nonnegative("l2_weight", l2_weight)

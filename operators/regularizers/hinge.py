@@ -7,6 +7,8 @@ from ._weighted import Weighted
 class Hinge(Weighted):
     """weight * sum max(margin - z_ij, 0). With the default margin it penalizes negative entries."""
 
+    is_separable = True
+
     def __init__(self, weight: float = 1.0, margin: float = 0.0) -> None:
         super().__init__(weight)
         self.margin = _validate.real("margin", margin)

@@ -10,6 +10,8 @@ from ._weighted import Weighted
 class Huber(Weighted):
     """weight * sum h(z_ij), where h(t) is t^2 / (2 delta) up to |t| = delta, then |t| - delta/2."""
 
+    is_separable = True
+
     def __init__(self, weight: float = 1.0, delta: float = 1.0) -> None:
         super().__init__(weight)
         self.delta = _validate.positive("delta", delta)

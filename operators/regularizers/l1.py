@@ -6,7 +6,7 @@ from ._weighted import Weighted
 class L1(Weighted):
     """weight * sum |z_ij|"""
 
-    is_entrywise_norm = True
+    is_separable = is_entrywise_norm = True
 
     def value(self, z: Matrix) -> float:
         entries, total = z.ravel(), 0.0

@@ -10,6 +10,8 @@ from ._scalar import shrink
 class WeightedL1(Regularizer):
     """sum w_ij |z_ij|. `weights` is shaped like z, or is one row or column for all of them."""
 
+    is_separable = True
+
     def __init__(self, weights: Any) -> None:
         self.weights = per_entry("weights", weights)
         if self.weights.min() < 0.0:

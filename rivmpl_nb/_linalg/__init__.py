@@ -2,6 +2,8 @@
 
 from .factorizations import (
     EIGH_WORK_PER_ROW,
+    cholesky,
+    cholesky_solve,
     eigh,
     inverse_cholesky,
     singular_values,
@@ -32,6 +34,8 @@ __all__ = [
     "Indices",
     "Matrix",
     "axpy",
+    "cholesky",
+    "cholesky_solve",
     "combine",
     "copy",
     "difference",

@@ -7,9 +7,10 @@ arrays are scratch that only LAPACK reads, and have room for either width of its
 import math
 
 import numpy as np
+from scipy import linalg
 
 from .._compile import compiled_as
-from .fortran import NO, THIN_VECTORS, UPPER, VECTORS, routine
+from .fortran import NO, THIN_VECTORS, TRANSPOSE, UPPER, VECTORS, routine
 from .vectors import Indices, Matrix, dot
 
 EIGH_WORK_PER_ROW = 34  # the block size plus 2, as dsyev recommends
@@ -17,6 +18,35 @@ EIGH_WORK_PER_ROW = 34  # the block size plus 2, as dsyev recommends
 _dgesdd, _dgesv, _dpotrf, _dsyev, _dtrtri = (
     routine("lapack", name) for name in ("dgesdd", "dgesv", "dpotrf", "dsyev", "dtrtri")
 )
+
+
+_dtrsv = routine("blas", "dtrsv")
+
+
+def _cholesky(a: Matrix) -> bool:
+    return _dpotrf((UPPER, a.shape[0], a, a.shape[0])) == 0 and math.isfinite(a[-1, -1])
+
+
+@compiled_as(_cholesky)
+def cholesky(a: Matrix) -> bool:
+    """Replace the lower triangle of a = L L^T with L. The rest is neither read nor written."""
+    try:
+        a[:] = np.linalg.cholesky(a) + np.triu(a, 1)
+    except np.linalg.LinAlgError:
+        return False
+    return math.isfinite(a[-1, -1])
+
+
+def _cholesky_solve(factor: Matrix, b: Matrix) -> None:
+    n = factor.shape[0]
+    _dtrsv((UPPER, TRANSPOSE, NO, n, factor, n, b, 1))
+    _dtrsv((UPPER, NO, NO, n, factor, n, b, 1))
+
+
+@compiled_as(_cholesky_solve)
+def cholesky_solve(factor: Matrix, b: Matrix) -> None:
+    """Replace the entries of b, as one vector, with (L L^T)^-1 b, for the result of `cholesky`."""
+    b.flat = linalg.cho_solve((factor, True), b.ravel(), check_finite=False)
 
 
 def _inverse_cholesky(a: Matrix) -> bool:

@@ -1,11 +1,14 @@
 """The methods by name, and how each is put together."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from .. import _validate
-from .._problem import Problem, Published
-from .model.certificate import Certificate
+from .._problem import Published
+from .assembly import Parts
+from .default import LEADING, Default, first_try_at, opening_of
+from .model.quasi_newton import QuasiNewton
 from .model.run import Method, Run
 from .model.scales import Scales
 from .options import Options
@@ -27,7 +30,7 @@ from .rivmpl.surrogate import Surrogate
 
 @dataclass(frozen=True)
 class Recipe:
-    build: Callable[[Problem, Certificate, Run, Options], Method]
+    build: Callable[[Parts, Options], Method]
     settings: tuple[str, ...]  # the fields of Options that it uses, besides ftol
     max_iter: int
     # The stop rule of a method with published parameters.
@@ -66,37 +69,42 @@ def _structured_subproblem(scales: Scales, tol: float) -> Subproblem:
     return Subproblem(scales, primal, duals, folds)
 
 
-def _rivmpl(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
+def _rivmpl(parts: Parts, options: Options) -> Method:
+    run, certificate = parts.run, parts.certificate
     sub = _structured_subproblem(certificate.scales, run.tol)
     rules = AdaptiveRules(sub, options.mu_max or 0.5, options.gamma or 1e-5)
     inner = _inner_solver(sub, run, options, False)
-    return AcceleratedRiVMPL(run, certificate, inner, rules, options.accelerate is not False)
+    pairs = parts.pairs if options.accelerate is not False else QuasiNewton(certificate.model, 0)
+    opening, first_try = opening_of(certificate.model, parts.is_cold), first_try_at(parts.cost)
+    if options != Options():  # whoever sets up RiVMPL, or its stop rule, wants its iterations
+        opening, first_try = LEADING, math.inf
+    return Default(*parts.shared(), inner, rules, pairs, opening, first_try)
 
 
-def _rivmpl_paper(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
-    sub = _published_subproblem(certificate.scales)
-    weights = [float(getattr(term.regularizer, "weight", 1.0)) for term in problem.terms]
+def _rivmpl_paper(parts: Parts, options: Options) -> Method:
+    sub = _published_subproblem(parts.certificate.scales)
+    weights = [float(getattr(term.regularizer, "weight", 1.0)) for term in parts.problem.terms]
     rules = PublishedRules(
         sub, options.mu_max or 500.0, options.gamma or 1e-5, max(weights, default=0.0)
     )
-    inner = _inner_solver(sub, run, options, True)
+    inner = _inner_solver(sub, parts.run, options, True)
     if options.accelerate:
-        return AcceleratedRiVMPL(run, certificate, inner, rules, True)
-    return RiVMPL(run, certificate, inner, rules)
+        return AcceleratedRiVMPL(*parts.shared(), inner, rules, parts.pairs)
+    return RiVMPL(*parts.shared(), inner, rules)
 
 
-def _manpl(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
-    sub = _structured_subproblem(certificate.scales, run.tol)
-    inner = _inner_solver(sub, run, options, False)
-    return ManPL(run, certificate, inner, FixedRules(sub, options.step_size))
+def _manpl(parts: Parts, options: Options) -> Method:
+    sub = _structured_subproblem(parts.certificate.scales, parts.run.tol)
+    inner = _inner_solver(sub, parts.run, options, False)
+    return ManPL(*parts.shared(), inner, FixedRules(sub, options.step_size))
 
 
-def _radmm(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
-    return RADMM(run, certificate, options)
+def _radmm(parts: Parts, options: Options) -> Method:
+    return RADMM(*parts.shared(), options)
 
 
-def _rialm(problem: Problem, certificate: Certificate, run: Run, options: Options) -> Method:
-    return RiALM(run, certificate, options)
+def _rialm(parts: Parts, options: Options) -> Method:
+    return RiALM(*parts.shared(), options)
 
 
 _RIVMPL = ("accelerate", "mu_max", "gamma", "inner_solver")

@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 import enum
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,6 +25,7 @@ class Status(enum.Enum):
     STALLED = 8
     NUMERICAL_FAILURE = 9
     OPERATOR_ERROR = 10
+    PRECISION_LIMIT = 11
 
 
 MESSAGES = {
@@ -34,9 +36,15 @@ MESSAGES = {
     Status.MAX_TIME: "max_time was reached",
     Status.CALLBACK: "the callback stopped the solve",
     Status.INTERRUPTED: "the solve was interrupted",
-    Status.STALLED: "neither the objective nor the certificate improves any more",
+    Status.STALLED: (
+        "neither the objective nor the certificate improves any more; raise tol or rescale the data"
+    ),
     Status.NUMERICAL_FAILURE: "an operator gave NaN or infinity; x is the last good point",
     Status.OPERATOR_ERROR: "an operator raised an exception; x is the last good point",
+    Status.PRECISION_LIMIT: (
+        "float64 cannot tell how far x is from a minimum; the problem is too ill-conditioned or "
+        "too flat for this tol, so rescale the data, add a small ridge term or raise tol"
+    ),
 }
 
 HISTORY_ROW = np.dtype(
@@ -73,6 +81,9 @@ class Result:
         status: why the solve stopped; `message` says it in words.
         stationarity: the relative residual of the certificate at x. It is the largest of
             `|P(grad f + sum F'^* xi)| / gradient_scale` and each `|F(x) - z| / term_scale`.
+            Where small residuals hide a larger error, the scales shrink until it shows here.
+        gap, distance: estimates of how far `fun` is above the minimum nearby, and of how far x is
+            from that minimizer, relative to its length. They are NaN unless the residuals met tol.
         nit: the number of iterations.
         n_subproblems, n_inner, n_cg: totals of subproblems, inner (Newton or gradient) steps and
             conjugate gradient steps.
@@ -96,6 +107,8 @@ class Result:
     term_scales: tuple[float, ...] = field(repr=False)
     # Witnesses can be as large as n x n, so each takes its full form only when asked for.
     _witnesses: tuple[Witness, ...] = field(repr=False)
+    gap: float = field(default=math.nan, repr=False)
+    distance: float = field(default=math.nan, repr=False)
 
     @property
     def success(self) -> bool:

@@ -8,14 +8,12 @@ from typing import Any
 from .. import _validate
 from .._compile import instantiate
 from .._problem import Problem
-from .assembly import assemble, choose_mappings
+from .assembly import Parts, assemble, choose_mappings
 from .driver import Driver
 from .methods import recipe_for
-from .model.certificate import Certificate
 from .model.run import Run
 from .options import Options
 from .result import Iterate, OperatorError, Result, Status
-from .witness import DroppedWitness, Witness
 
 
 def solve(
@@ -74,10 +72,10 @@ def solve(
     warm = x0 if isinstance(x0, Result) else None
     x = problem._default_start(rng) if x0 is None else problem._point("x0", warm.x if warm else x0)
     run = Run(x, tol, ftol if options.ftol is None else options.ftol, target, min(max_iter, 2**62))
-    certificate, witnesses = assemble(problem, mappings, x, warm)
-    built = recipe.build(problem, certificate, run, options)
+    parts = assemble(problem, mappings, run, warm)
+    built = recipe.build(parts, options)
     driver = Driver(instantiate(built), run, max_time, callback, progress)
-    result = _result(driver.drive(), driver, certificate, witnesses, method)
+    result = _result(driver.drive(), driver, parts, method)
     if driver.error is not None:
         summary = f"an operator raised {driver.error!r} in iteration {result.nit + 1}"
         error = OperatorError(". ".join([summary, *getattr(driver.error, "__notes__", ())]))
@@ -91,10 +89,9 @@ def _limit(name: str, value: Any, check: Callable[[str, Any], float], unlimited:
     return unlimited if is_off else check(name, value)
 
 
-def _result(
-    status: Status, driver: Driver, certificate: Certificate, witnesses: list[Witness], method: str
-) -> Result:
-    state, scales = driver.state, iter(certificate.term_scales.tolist())
+def _result(status: Status, driver: Driver, parts: Parts, method: str) -> Result:
+    state, certificate = driver.state, parts.certificate
+    scales = (certificate.term_scales / state["strictness"]).tolist()
     if status is Status.OPERATOR_ERROR or math.isnan(state["stationarity"]):
         state["stationarity"] = math.inf
         for term in certificate.model.terms:
@@ -105,10 +102,8 @@ def _result(
         nit=max(int(state["nit"]), 0),
         method=method,
         history=driver.history(),
-        term_scales=tuple(
-            1.0 if isinstance(w, DroppedWitness) else next(scales) for w in witnesses
-        ),
-        _witnesses=tuple(witnesses),
+        term_scales=tuple(1.0 if place is None else scales[place] for place in parts.places),
+        _witnesses=tuple(parts.witnesses),
         **{name: state[name].item() for name in _PUBLISHED_BY_THE_RUN},
     )
 
@@ -118,6 +113,8 @@ _PUBLISHED_BY_THE_RUN = (
     "stationarity",
     "time",
     "gradient_scale",
+    "gap",
+    "distance",
     "n_subproblems",
     "n_inner",
     "n_cg",

@@ -53,10 +53,8 @@ def tangency(manifold, x, v):
 def at_the_start(problem, x, inner):
     """A method that is to certify x, which takes one subproblem, solved almost exactly."""
     run = Run(x.copy(), tol=0.0, ftol=-1.0, target=-math.inf, max_iter=0)
-    certificate, _ = assemble(problem, choose_mappings(problem, cheapest=False), run.x, None)
-    built = METHODS["rivmpl"].build(
-        problem, certificate, run, rv.Options(mu_max=1e-13, inner_solver=inner)
-    )
+    parts = assemble(problem, choose_mappings(problem, cheapest=False), run, None)
+    built = METHODS["rivmpl"].build(parts, rv.Options(mu_max=1e-13, inner_solver=inner))
     return built, run
 
 

@@ -1,27 +1,37 @@
-"""What `success` means: `stationarity()` is at most tol."""
+"""What `success` means: `residuals()` and `estimated_error(...)` are both at most tol.
+
+The residuals prove that x is nearly stationary, and anyone can recheck them. How near that is to a
+minimum depends on the conditioning, so Newton's method is then run from x (`lagrangian/trial.py`),
+and how far it gets is the estimate of the error.
+"""
 
 import math
 
 import numpy as np
 
 from ..._compile import Compiled, kernel
-from ..._linalg import Matrix, axpy, copy, distance, norm
+from ..._linalg import EPS, Matrix, axpy, copy, distance, norm
 from .scales import Scales, ratio
 
-# Every force can vanish at the solution, as in an exact fit, so the certificate's scale has a
-# floor. It follows the weakest part, because an overwhelming weight must not excuse the rest of the
-# objective. The share of the strongest only keeps the test above its rounding.
-WEAKEST_SHARE, STRONGEST_SHARE = 1e-2, 1e-6
+# What success allows, in units of tol and relative to the objective or to the length of x. Each
+# keeps a margin of about ten under what the docs promise, since each is an estimate.
+DISTANCE = 100.0  # from x to the minimizer
+MOVED_ZEROS = 10.0  # the norm of the entries that are zero at only one of the two
+UNEXPLAINED = 5.0  # the gain within one length of x of the gradient that Newton's steps left
+ZERO = 10.0  # rounding errors: an objective this small is zero, and has no relative error
+# Of the strongest term's force: a floor that keeps the gradient's scale above its rounding.
+_STRONGEST_SHARE = 1e-6
 
 
 class Certificate(Compiled):
     def __init__(self, scales: Scales) -> None:
         self.model, self.scales = scales.model, scales
         self.total, self.residual = np.empty((2, *self.model.point.shape))
-        self.gradient_scale = 0.0
-        self.term_scales = np.full(len(self.model.terms), math.nan)
+        self.gradient_scale, self.term_scales = 0.0, np.full(len(self.model.terms), math.nan)
+        self.gap = self.distance = self.error = math.nan  # from `estimated_error`
+        self.strictness = 1.0  # by how much the residuals were found to understate the error
 
-    def stationarity(self) -> float:
+    def residuals(self) -> float:
         """Definition 2.1 of the paper at the model's point, with the terms' z and xi.
 
         It leaves P(grad f + F'^* xi) in `residual`.
@@ -44,7 +54,7 @@ class Certificate(Compiled):
         return _larger(mismatch, ratio(_error(self.residual, 0.0, total), self.gradient_scale))
 
     def least_scale(self) -> float:
-        """The part of the gradient's scale that does not depend on the multipliers."""
+        """Every force can vanish at the solution, so this counts those one length of x away."""
         model, scales = self.model, self.scales
         smooth = max(norm(model.smooth_gradient), scales.curvature * scales.length)
         weakest = scales.force
@@ -54,7 +64,28 @@ class Certificate(Compiled):
                 smooth = max(smooth, force)
             elif force > 0.0:
                 weakest = min(weakest, force)
-        return max(smooth or WEAKEST_SHARE * weakest, STRONGEST_SHARE * scales.force)
+        return max(smooth or weakest, _STRONGEST_SHARE * scales.force)
+
+    def estimated_error(
+        self, gap: float, unexplained: float, distance: float, zeros: float, noise: float
+    ) -> float:
+        """The gaps are differences of the objective, whose rounding error is `noise`."""
+        size = abs(self.model.fun)
+        excess = max(gap - noise, 0.0) + unexplained / UNEXPLAINED
+        relative = 0.0 if size <= ZERO * noise else ratio(excess, size)
+        self.gap, self.distance = max(gap, 0.0), distance
+        self.error = _larger(relative, _larger(distance / DISTANCE, zeros / MOVED_ZEROS))
+        return self.error
+
+    def stationarity(self) -> float:
+        """What a method lowers until it asks for an estimate."""
+        return self.strictness * self.residuals()
+
+    def tighten(self, tol: float) -> float:
+        """After an estimate that failed: make the stationarity at this point show its error."""
+        error = self.error if 3.0 * tol < self.error < math.inf else 3.0 * tol
+        self.strictness = min(error / self.residuals(), 1.0 / EPS)
+        return error
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The problem during a solve: its objective, and its linearization at a point."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ class Model(Compiled):
     def __init__(self, manifold: Manifold, smooth: Smooth, terms: list[Term]) -> None:
         shape = manifold.shape
         self.manifold, self.smooth = manifold.prepared(shape), smooth.prepared(shape)
+        self.another_manifold = partial(manifold.prepared, shape)
         self.terms = listed(terms, Term())
         self.is_one_term = len(terms) == 1 and smooth.is_zero
 
@@ -49,11 +51,18 @@ class Model(Compiled):
             self.fun += self.terms[i].linearize(point)
             self.is_folded[i] = False
 
+    def resume(self) -> None:
+        """Linearize the operators at the point again, after they served elsewhere."""
+        self.manifold.linearize(self.point)
+        for term in self.terms:
+            term.mapping.linearize(self.point, term.scratch)
+
     def fold(self, i: int, gradient: Matrix) -> None:
         """Treat term i as a part of f at this point, where theta has this gradient."""
         term = self.terms[i]
         self.is_folded[i] = True
         copy(gradient, term.xi)
+        copy(term.image, term.z)
         term.mapping.vjp(self.point, term.xi, self.scratch)
         axpy(1.0, self.scratch, self.gradient)
         self.gradient_norm = norm(self.gradient)

@@ -8,11 +8,13 @@ from ..._compile import Compiled, Interface, clock
 from ..._linalg import Matrix, copy, distance
 from ..result import HISTORY_ROW, Status
 from .certificate import Certificate
+from .finisher import CONFIRMED, Finisher
 
 RUNNING = 0
 CONVERGED, TARGET_REACHED = Status.CONVERGED.value, Status.TARGET_REACHED.value
 SMALL_CHANGE, MAX_ITER = Status.SMALL_CHANGE.value, Status.MAX_ITER.value
 STALLED, NUMERICAL_FAILURE = Status.STALLED.value, Status.NUMERICAL_FAILURE.value
+PRECISION_LIMIT = Status.PRECISION_LIMIT.value
 
 ROWS_PER_CHUNK = 512
 
@@ -26,6 +28,9 @@ _STATE = np.dtype(
         ("row_limit", "i8"),  # where the chunk ends
         ("abort", "i8"),  # set by Python to end the chunk at once
         ("gradient_scale", "f8"),
+        ("strictness", "f8"),  # by which the published scales are divided
+        ("gap", "f8"),
+        ("distance", "f8"),
     ]
 )
 
@@ -36,6 +41,11 @@ class Run(Compiled):
         self.tol, self.ftol, self.target, self.max_iter = tol, ftol, target, max_iter
         self.state, self.history = np.zeros(1, _STATE), np.zeros(ROWS_PER_CHUNK, HISTORY_ROW)
         self.state["fun"], self.state["stationarity"], self.state["nit"] = math.nan, math.inf, -1
+        self.state["strictness"], self.state["gap"], self.state["distance"] = (
+            1.0,
+            math.nan,
+            math.nan,
+        )
         self.fun, self.started = math.nan, 0.0
         self.n_subproblems = self.n_inner = self.n_cg = 0
 
@@ -50,6 +60,10 @@ class Run(Compiled):
         state = self.state[0]
         room = state["rows"] < state["row_limit"]
         return room and state["status"] == RUNNING and not self.aborted()
+
+    def work(self) -> float:
+        """Of the subproblems and their Newton steps, in CG steps, roughly."""
+        return 4.0 * self.n_subproblems + 2.0 * self.n_inner
 
     def is_at(self, x: Matrix) -> bool:
         return distance(x, self.x) == 0.0
@@ -93,8 +107,8 @@ class Run(Compiled):
 class Method(Compiled):
     """An outer loop. Subclasses give `start`, `iterate` and `certify`."""
 
-    def __init__(self, run: Run, certificate: Certificate) -> None:
-        self.run, self.certificate = run, certificate
+    def __init__(self, run: Run, certificate: Certificate, finisher: Finisher) -> None:
+        self.run, self.certificate, self.finisher = run, certificate, finisher
         self.model, self.scales = certificate.model, certificate.scales
 
     def start(self) -> None:
@@ -103,12 +117,22 @@ class Method(Compiled):
 
     def iterate(self) -> None:
         """Call `run.accept` at most once. Call `run.stop(CONVERGED)` only with the model linearized
-        at `run.x` and its terms holding witnesses that meet `run.tol`."""
+        at `run.x` and its terms holding witnesses that meet `run.tol`, after `is_confirmed`."""
         raise NotImplementedError
 
     def certify(self) -> None:
         """Linearize the model at `run.x` and give its terms good witnesses."""
         raise NotImplementedError
+
+    def is_confirmed(self) -> bool:
+        """Put the model's point, whose residuals meet tol, on trial. That is none of its steps."""
+        run, certificate = self.run, self.certificate
+        counts = run.n_subproblems, run.n_inner, run.n_cg
+        is_confirmed = self.finisher.judge() == CONFIRMED
+        run.n_subproblems, run.n_inner, run.n_cg = counts
+        if not is_confirmed:
+            certificate.tighten(run.tol)
+        return is_confirmed
 
     def advance(self) -> None:
         """Iterate to the end of the chunk."""
@@ -120,15 +144,22 @@ class Method(Compiled):
 
     def finish(self) -> None:
         """Publish the certificate of the final point."""
-        run, model = self.run, self.model
-        if run.state[0]["status"] == TARGET_REACHED:  # the multipliers at hand will do
-            run.state[0]["abort"] = 1
-        if run.state[0]["status"] != CONVERGED:
+        run, certificate, state = self.run, self.certificate, self.run.state[0]
+        if state["status"] == TARGET_REACHED:  # the multipliers at hand will do
+            state["abort"] = 1
+        if state["status"] != CONVERGED:
             self.certify()
-        run.publish(self.certificate.stationarity())
-        run.state[0]["gradient_scale"] = self.certificate.gradient_scale
-        for i in range(len(model.terms)):
-            if model.is_folded[i]:
-                copy(model.terms[i].image, model.terms[i].z)
+        stationarity, state["strictness"] = certificate.residuals(), 1.0
+        if not stationarity <= run.tol:
+            state["gap"] = state["distance"] = math.nan
+        else:
+            if state["status"] != CONVERGED and not self.is_confirmed():
+                stationarity, state["strictness"] = (
+                    certificate.tighten(run.tol),
+                    certificate.strictness,
+                )
+            state["gap"], state["distance"] = certificate.gap, certificate.distance
+        run.publish(stationarity)
+        state["gradient_scale"] = certificate.gradient_scale / state["strictness"]
 
     _interface = Interface("Method", [advance, finish])

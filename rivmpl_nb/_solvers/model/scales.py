@@ -54,7 +54,12 @@ class Scales(Compiled):
 
     def measure_term(self, term: Term) -> None:
         point, direction, scratch = self.model.point, self.direction, self.scratch
-        scales, change, size, length = term.scales, term.z, norm(term.image), self.unit_length()
+        scales, change, size, length = (
+            term.scales,
+            term.scratch,
+            norm(term.image),
+            self.unit_length(),
+        )
         term.mapping.jvp(point, self.probe, change)
         term.mapping.vjp(point, change, scratch)
         ambient_gain = ratio(dot(scratch, scratch), dot(change, change))
@@ -69,16 +74,20 @@ class Scales(Compiled):
             scale(1.0 / norm(self.probe), change, change)
         scales.size = max(size, math.sqrt(scales.gain) * self.length)
         scales.variation = 0.0
+        slope = norm(change)
         for step in (length, -length):
             if scales.is_norm:  # it is flat at its minimum, although the mapping behind it is not
                 combine(1.0, point, step, direction, scratch)
                 moved = term.value(scratch)
             else:
-                combine(1.0, term.image, step, change, term.scratch)
-                moved = term.regularizer.value(term.scratch)
+                # F + length * change, and then its mirror image in F
+                combine(
+                    1.0 + (step < 0.0), term.image, step if step > 0.0 else -1.0, change, change
+                )
+                moved = term.regularizer.value(change)
             scales.variation = max(scales.variation, abs(moved - term.penalty))
         # Rounding moves x in every direction, also those few in which F is steep.
-        scales.sensitivity = ratio(scales.variation * math.sqrt(ambient_gain), norm(change))
+        scales.sensitivity = ratio(scales.variation * math.sqrt(ambient_gain), slope)
 
     def unit_length(self) -> float:
         """The length of x, or 1 while x is zero."""

@@ -1,5 +1,6 @@
 """One term theta(F(x)) during a solve, with its witness (z, xi)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,9 @@ class Term(Compiled):
         self.mapping: Any = Mapping._interface
         if regularizer and mapping:
             self.regularizer, self.mapping = regularizer.prepared(output), mapping.prepared(shape)
+            # For whoever linearizes them at other points:
+            self.another_regularizer = partial(regularizer.prepared, output)
+            self.another_mapping = partial(mapping.prepared, shape)
         self.is_identity = bool(mapping and mapping.is_identity)
         self.weak_convexity = regularizer.weak_convexity if regularizer else 0.0
         self.scales = TermScales(mapping)

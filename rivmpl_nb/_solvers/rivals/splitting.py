@@ -7,6 +7,7 @@ import numpy as np
 from ..._compile import Compiled
 from ..._linalg import distance, norm
 from ..model.certificate import Certificate
+from ..model.finisher import Finisher
 from ..model.model import listed
 from ..model.run import CONVERGED, RUNNING, STALLED, Method, Run
 from ..model.term import Term
@@ -24,15 +25,17 @@ class Split(Compiled):
 
 
 class SplittingMethod(Method):
-    def __init__(self, run: Run, certificate: Certificate, penalty: float | None) -> None:
-        super().__init__(run, certificate)
+    def __init__(
+        self, run: Run, certificate: Certificate, finisher: Finisher, penalty: float | None
+    ) -> None:
+        super().__init__(run, certificate, finisher)
         self.splits = listed([Split(term) for term in self.model.terms], Split(Term()))
         # A penalty that the user gives is that of every term. The default is in each term's unit.
         self.scaled, self.penalty = penalty is None, penalty or 0.0
         self.curvature = 0.0  # of the objective, roughly, at the start
         self.candidate, self.step = np.empty((2, *run.x.shape))
         self.best_fun = self.best_stationarity = math.inf
-        self.idle = 0
+        self.idle, self.stationarity = 0, math.inf
 
     def prepare(self, relative_penalty: float) -> None:
         """Linearize the model at the start, restored to the manifold, and choose the penalties."""
@@ -74,7 +77,13 @@ class SplittingMethod(Method):
         """Make the model's point the current one. `stationarity` must be its certificate."""
         self.run.accept(self.model.point, self.model.fun, stationarity)
         if stationarity <= self.run.tol and math.isfinite(self.model.fun):
-            self.run.stop(CONVERGED)
+            if self.is_confirmed():
+                self.run.stop(CONVERGED)
+            else:
+                self.stationarity, self.best_stationarity = (
+                    self.certificate.stationarity(),
+                    math.inf,
+                )
 
     def watch(self, stationarity: float, patience: int) -> None:
         """Stop after `patience` calls with no new low of the objective or of the certificate."""

@@ -1,6 +1,8 @@
 """The default's changes to Algorithm 1: steps start ahead of the iterate, and fewer are refused."""
 
 from ..model.certificate import Certificate
+from ..model.finisher import Finisher
+from ..model.quasi_newton import QuasiNewton
 from ..model.run import Run
 from .acceleration import Accelerator
 from .algorithm_1 import RiVMPL
@@ -10,15 +12,27 @@ from .rules import Rules
 
 class AcceleratedRiVMPL(RiVMPL):
     def __init__(
-        self, run: Run, certificate: Certificate, inner: InnerSolver, rules: Rules, enabled: bool
+        self,
+        run: Run,
+        certificate: Certificate,
+        finisher: Finisher,
+        inner: InnerSolver,
+        rules: Rules,
+        pairs: QuasiNewton,
     ) -> None:
-        super().__init__(run, certificate, inner, rules)
-        self.accelerator = Accelerator(self.subproblem, certificate, enabled)
+        super().__init__(run, certificate, finisher, inner, rules)
+        self.accelerator = Accelerator(self.subproblem, certificate, pairs)
 
     def iterate(self) -> None:
+        self.step_ahead()
+
+    def is_leading(self) -> bool:
+        return self.run.continues()
+
+    def step_ahead(self) -> None:
         run, accelerator = self.run, self.accelerator
         value = self.search(self.linearize(accelerator.point if accelerator.ahead else run.x))
-        if not run.continues():
+        if not self.is_leading():
             return
         if self.descends_enough(value):
             accelerator.extrapolate(run.x, self.candidate, self.stationarity > run.tol)

@@ -11,10 +11,9 @@ import numpy as np
 from ..._compile import Compiled
 from ..._linalg import Matrix, axpy, combine, copy, dot, norm, scale
 from ..model.certificate import Certificate
-from .quasi_newton import QuasiNewton
+from ..model.quasi_newton import QuasiNewton
 from .subproblem import Subproblem
 
-MEMORY = 10
 RESUMED_STREAK = 3  # momentum resumes at one half
 LONGEST_MOVE = 0.5  # of the length of x: a retraction bends longer ones out of their direction
 UNSEEN_STREAK = 20  # steps of momentum whose gain is below rounding, before L-BFGS takes over
@@ -28,15 +27,21 @@ DISTRUST, LEAST_TRUST = 0.25, 0.3
 
 
 class Accelerator(Compiled):
-    def __init__(self, subproblem: Subproblem, certificate: Certificate, enabled: bool) -> None:
-        self.subproblem, self.model, self.enabled = subproblem, subproblem.model, enabled
+    def __init__(
+        self, subproblem: Subproblem, certificate: Certificate, pairs: QuasiNewton
+    ) -> None:
+        self.subproblem, self.model, self.enabled = subproblem, subproblem.model, pairs.memory > 0
         self.scales, self.certificate = subproblem.scales, certificate
-        self.quasi_newton = QuasiNewton(certificate, MEMORY if enabled else 0)
+        self.quasi_newton = pairs
         self.point, self.direction, self.tangent = np.empty((3, *self.model.point.shape))
         self.ahead = False  # the next step starts at `point`
         self.uses_momentum = True
         self.streak = 0  # steps since the last failure
         self.trust = 1.0  # the share of the L-BFGS direction, beside the plain step
+
+    def restart(self) -> None:
+        self.ahead, self.uses_momentum, self.streak, self.trust = False, True, 0, 1.0
+        self.quasi_newton.forget()
 
     def extrapolate(self, old: Matrix, new: Matrix, wanted: bool) -> None:
         """Set `point`, after the subproblem's step has moved the iterate from `old` to `new`."""
@@ -44,7 +49,7 @@ class Accelerator(Compiled):
         self.ahead = False
         if not (self.enabled and wanted):
             return
-        self.quasi_newton.observe()
+        self.quasi_newton.observe(self.model.point, self.certificate.residual)
         self.streak += 1
         if self.streak > 1:
             self.trust = min(1.0, 2.0 * self.trust)
@@ -55,7 +60,7 @@ class Accelerator(Compiled):
             scale(self.streak / (self.streak + 3.0), direction, direction)
             axpy(1.0, step, direction)
         else:
-            self.quasi_newton.direction(direction)
+            self.quasi_newton.direction(direction, self.quasi_newton.can_precondition())
             combine(1.0 - self.trust, step, self.trust, direction, direction)
         model.manifold.project(model.point, direction, self.tangent)
         size = norm(self.tangent)
@@ -87,7 +92,7 @@ class Accelerator(Compiled):
         sub = self.subproblem
         # A step that mostly falls into a kink says nothing about the curvature along it.
         if sub.decrease < KINK_DECREASE * sub.alpha * dot(sub.step, sub.step):
-            self.quasi_newton.observe()
+            self.quasi_newton.observe(self.model.point, self.certificate.residual)
         self.ahead = False
         self.hand_over()
 

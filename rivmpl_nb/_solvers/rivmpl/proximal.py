@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._linalg import Matrix, fill
 from ..model.certificate import Certificate
+from ..model.finisher import Finisher
 from ..model.run import CONVERGED, NUMERICAL_FAILURE, STALLED, Method, Run
 from .inner import InnerSolver
 from .rules import Rules
@@ -17,9 +18,14 @@ EXACT_FIT_BETA = 1e-12  # of the largest: a prox this long reaches the minimum o
 
 class ProximalMethod(Method):
     def __init__(
-        self, run: Run, certificate: Certificate, inner: InnerSolver, rules: Rules
+        self,
+        run: Run,
+        certificate: Certificate,
+        finisher: Finisher,
+        inner: InnerSolver,
+        rules: Rules,
     ) -> None:
-        super().__init__(run, certificate)
+        super().__init__(run, certificate, finisher)
         self.subproblem, self.inner, self.rules = inner.subproblem, inner, rules
         self.candidate = np.empty_like(run.x)
         self.k = 0  # counts linearizations
@@ -71,7 +77,7 @@ class ProximalMethod(Method):
     def certified(self) -> bool:
         """Stop at the model's point if it meets tol."""
         run, model = self.run, self.model
-        if not self.meets_tol():
+        if not (self.meets_tol() and self.is_confirmed()):
             return False
         if not run.is_at(model.point):
             run.accept(model.point, model.fun, self.stationarity)
@@ -86,8 +92,14 @@ class ProximalMethod(Method):
         self.idle += 1
         self.run.accept(self.candidate, value, self.stationarity)
         if self.idle > PATIENCE:
-            self.run.stop(STALLED)
+            self.stall()
+
+    def stall(self) -> None:
+        self.run.stop(STALLED)
 
     def give_up(self, value: float) -> None:
         """No step lowers the objective. `value` belongs to the last one tried."""
-        self.run.stop(STALLED if math.isfinite(value) else NUMERICAL_FAILURE)
+        if math.isfinite(value):
+            self.stall()
+        else:
+            self.run.stop(NUMERICAL_FAILURE)

@@ -6,16 +6,16 @@ import numpy as np
 
 from ..._compile import Compiled, kernel
 from ..._linalg import Matrix, combine, copy, dot, norm, scale
-from ..model.certificate import Certificate
+from .model import Model
 
+MEMORY = 10  # pairs: more cost passes over x, and hardly save steps
 _LEAST_COSINE = 1e-8  # between a move and its change of gradient: less is no curvature
 
 
 class QuasiNewton(Compiled):
     """Pairs are kept in the ambient space. The caller projects the direction."""
 
-    def __init__(self, certificate: Certificate, memory: int) -> None:
-        model, self.gradient = certificate.model, certificate.residual
+    def __init__(self, model: Model, memory: int = MEMORY) -> None:
         self.has_preconditioner = model.is_one_term and model.terms[0].mapping.has_preconditioner
         self.model, self.memory, shape = model, memory, model.point.shape
         self.last_point, self.last_gradient, self.scratch = np.empty((3, *shape))
@@ -24,8 +24,10 @@ class QuasiNewton(Compiled):
         self.count = self.newest = 0
         self.has_last = False
 
-    def observe(self) -> None:
-        point, gradient = self.model.point, self.gradient
+    def forget(self) -> None:
+        self.count, self.has_last = 0, False
+
+    def observe(self, point: Matrix, gradient: Matrix) -> None:
         if self.has_last:
             move, change = self.last_point, self.last_gradient
             combine(1.0, point, -1.0, move, move)
@@ -44,14 +46,14 @@ class QuasiNewton(Compiled):
     def can_precondition(self) -> bool:
         return self.has_preconditioner and self.model.is_folded[0]
 
-    def precondition(self, u: Matrix, out: Matrix) -> None:
+    def precondition(self, u: Matrix, preconditioned: bool, out: Matrix) -> None:
         """A multiple of the inverse Hessian, roughly, applied to u."""
-        if self.can_precondition():
+        if preconditioned:
             self.model.terms[0].mapping.precondition(self.model.point, u, out)
         else:
             copy(u, out)
 
-    def direction(self, out: Matrix) -> None:
+    def direction(self, out: Matrix, preconditioned: bool) -> None:
         """The two-loop recursion, for the last gradient observed."""
         moves, changes, coefficients = self.moves, self.changes, self.coefficients
         memory, i = self.memory, self.newest
@@ -63,9 +65,9 @@ class QuasiNewton(Compiled):
             i = older
 
         change, scratch = changes[self.newest], self.scratch
-        self.precondition(change, scratch)
+        self.precondition(change, preconditioned, scratch)
         scaling = self.products[self.newest] / dot(change, scratch)
-        self.precondition(out, scratch)
+        self.precondition(out, preconditioned, scratch)
         scale(scaling, scratch, out)
 
         i = (i + 1) % memory

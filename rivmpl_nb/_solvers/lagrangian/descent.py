@@ -1,0 +1,91 @@
+"""Steps that lower the Lagrangian: semismooth Newton, and L-BFGS while the kinks still change."""
+
+from ..._compile import Compiled
+from ..._linalg import EPS, dot, scale
+from ..cost import Cost
+from ..model.quasi_newton import QuasiNewton
+from ..model.run import Run
+from .hessian import Hessian
+from .line_search import LineSearch
+from .newton_system import NewtonSystem
+from .noise import Noise
+
+# The ridge is the damping times the gradient over the length of x. Full steps lower the damping
+# and short ones raise it. With too little, x slides along flat directions until a kink stops it.
+_LEAST_DAMPING, _MOST_DAMPING, _DAMPING_STEP, FULL_STEP = 1e-3, 1e6, 4.0, 0.7
+# How far CG lowers the residual, and how far after a full step. New kinks undo an exact solve.
+_FORCING, _CLOSER_FORCING = 0.3, 0.09
+_FIRST_CG_LIMIT, MOST_CG = 100, 20_000  # the limit doubles while such steps are taken whole
+_RESOLUTION = 1e-2  # of the length of x: how far rounding errors in the gradient may move it
+# The share of its slope at which a line search ends. Newton's must land inside the first kink.
+_NEWTON_FLAT, _QUASI_NEWTON_FLAT = 0.25, 0.9
+
+
+class Descent(Compiled):
+    def __init__(self, hessian: Hessian, run: Run, cost: Cost, pairs: QuasiNewton) -> None:
+        self.hessian, self.lagrangian, self.metric = hessian, hessian.lagrangian, hessian.metric
+        self.system, self.line_search = NewtonSystem(hessian, run, cost), LineSearch(hessian, run)
+        self.noise, self.pairs, self.scales = Noise(hessian), pairs, hessian.scales
+        self.damping, self.cg_limit = 1.0, 0
+        self.decrement = 0.0  # from `find_newton_step`
+        self.t, self.move = 1.0, 0.0  # of the last step: its size, and its length relative to x
+
+    def restart(self) -> None:
+        self.metric.reset(self.scales.typical_curvature())
+        self.pairs.forget()
+        self.system.restart()
+        self.damping, self.cg_limit, self.t, self.move = 1e-2, _FIRST_CG_LIMIT, 1.0, 0.0
+        self.noise.value = 0.0
+
+    def calibrate(self) -> None:
+        self.hessian.linearize()
+        self.hessian.calibrate(self.system.search, self.system.product, self.system.residual)
+
+    def measure_noise(self) -> None:
+        self.noise.measure(self.system.search, self.system.product, self.system.residual)
+
+    def force(self) -> float:
+        return self.metric.force(self.lagrangian.gradient)
+
+    def rounding(self) -> float:
+        """The least error of a gradient, which unlike the measured one does not grow with sigma."""
+        return 4.0 * EPS * (self.hessian.length + self.metric.force(self.lagrangian.pull))
+
+    def find_loose_step(self, follows_full_step: bool) -> None:
+        system, before = self.system, self.system.run.n_cg
+        goal = self.force() * (_CLOSER_FORCING if follows_full_step else _FORCING)
+        system.goal, system.wish, system.deadline = goal, goal, 0.0
+        self.find_newton_step(_RESOLUTION, self.cg_limit)
+        if system.run.n_cg - before >= self.cg_limit and self.t > FULL_STEP:
+            self.cg_limit = min(2 * self.cg_limit, MOST_CG)
+
+    def find_newton_step(self, resolution: float, limit: int) -> None:
+        """To the system's present orders."""
+        system, force = self.system, self.force()
+        self.hessian.linearize()
+        system.floor = self.rounding()
+        ridge = self.damping * force + system.floor / resolution
+        system.ridge = ridge / max(self.hessian.length, force)
+        system.solve(limit)
+        self.decrement = -dot(self.lagrangian.gradient, system.step)
+
+    def ridge_force(self) -> float:
+        """The part of the gradient that the ridge took, and the step did not answer."""
+        return self.system.ridge * self.metric.length(self.system.step)
+
+    def take_newton_step(self) -> None:
+        self.t = t = self.line_search.search(self.system.step, _NEWTON_FLAT, self.noise.value)
+        self.move = t * self.metric.length(self.system.step) / self.hessian.length
+        factor = 1.0 / _DAMPING_STEP if t > FULL_STEP else min(0.5 / t, _DAMPING_STEP)
+        self.damping = min(max(self.damping * factor, _LEAST_DAMPING), _MOST_DAMPING)
+
+    def take_quasi_newton_step(self) -> None:
+        lagrangian, pairs, step = self.lagrangian, self.pairs, self.system.step
+        pairs.observe(lagrangian.point, lagrangian.gradient)
+        if pairs.count > 0:
+            pairs.direction(self.system.search, False)
+            lagrangian.manifold.project(lagrangian.point, self.system.search, step)
+        if pairs.count == 0 or not dot(step, lagrangian.gradient) < 0.0:
+            scale(-1.0 / self.metric.typical, lagrangian.gradient, step)
+        noise = self.scales.rounding() + 4.0 * EPS * abs(lagrangian.value)
+        self.t = self.line_search.search(step, _QUASI_NEWTON_FLAT, noise)

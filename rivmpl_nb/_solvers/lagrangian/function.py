@@ -1,0 +1,67 @@
+"""The augmented Lagrangian: a smooth function of x that lies below the objective.
+
+    phi(x) = f(x) + sum of min over z of  theta(z) + <y, F(x) - z> + sigma/2 |F(x) - z|^2
+
+Its gradient is the residual of the certificate, with the witnesses that the minimum over z gives.
+"""
+
+import math
+
+import numpy as np
+
+from ..._compile import Compiled
+from ..._linalg import Matrix, axpy, copy
+from ..model.model import Model, listed
+from ..model.term import Term
+from .split import Split
+
+
+class Lagrangian(Compiled):
+    def __init__(self, model: Model) -> None:
+        self.manifold, self.smooth = model.manifold, model.smooth
+        splits = [Split(term) for term in model.terms]
+        nothing = Split(Term())
+        self.splits = listed(splits, nothing)
+        self.on_x = listed([split for split in splits if split.term.is_identity], nothing)
+        self.mapped = listed([split for split in splits if not split.term.is_identity], nothing)
+        self.work = 0.0  # evaluations and Hessian products, which cost about the same
+
+        # From `evaluate`:
+        self.point, self.gradient = np.empty((2, *model.point.shape))
+        self.pull = np.empty_like(self.point)  # grad f + F'^* xi, without the terms on x itself
+        self.total = np.empty_like(self.point)  # with them
+        self.value = self.smooth_value = math.nan
+
+    def evaluate(self, x: Matrix) -> None:
+        point = self.point
+        copy(x, point)
+        self.manifold.linearize(point)
+        self.value = self.smooth_value = self.smooth.value_and_gradient(point, self.pull)
+        for split in self.splits:
+            self.value += split.evaluate(point)
+        for split in self.mapped:
+            split.term.mapping.vjp(point, split.xi, self.total)
+            axpy(1.0, self.total, self.pull)
+        copy(self.pull, self.total)
+        for split in self.on_x:
+            axpy(1.0, split.xi, self.total)
+        self.manifold.project(point, self.total, self.gradient)
+        self.work += 1.0
+
+    def objective(self) -> float:
+        total = self.smooth_value
+        for split in self.splits:
+            total += split.term.regularizer.value(split.image)
+        return total
+
+    def write_witnesses(self) -> None:
+        for split in self.splits:
+            copy(split.z, split.term.z)
+            copy(split.xi, split.term.xi)
+
+    def dual_gain(self) -> float:
+        """About how much taking xi for y raises the minimum of phi."""
+        total = 0.0
+        for split in self.splits:
+            total += split.dual_gain
+        return total

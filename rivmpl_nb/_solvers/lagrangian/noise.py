@@ -1,0 +1,49 @@
+"""The rounding errors of the Lagrangian, measured: operators do not say how much they cancel."""
+
+import math
+
+from ..._compile import Compiled
+from ..._linalg import EPS, Matrix, axpy, copy, dot
+from .hessian import Hessian
+
+_SAMPLES = 2
+
+
+class Noise(Compiled):
+    def __init__(self, hessian: Hessian) -> None:
+        self.hessian, self.lagrangian, self.metric = hessian, hessian.lagrangian, hessian.metric
+        self.value = self.gradient = 0.0  # the second is a force in the metric
+
+    def measure(self, point: Matrix, gradient: Matrix, shaken: Matrix) -> None:
+        """Move every entry of x by two rounding errors. The arguments are scratch."""
+        lagrangian, scales = self.lagrangian, self.hessian.scales
+        copy(lagrangian.point, point)
+        copy(lagrangian.gradient, gradient)
+        fun, entries, moved = lagrangian.objective(), point.ravel(), shaken.ravel()
+        self.value = self.gradient = 0.0
+        for k in range(_SAMPLES):
+            self.metric.draw(-2 - k, shaken)
+            for i in range(moved.size):
+                moved[i] = entries[i] * (1.0 + math.copysign(2.0 * EPS, moved[i]))
+            lagrangian.evaluate(shaken)
+            axpy(-1.0, gradient, lagrangian.gradient)
+            self.gradient = max(self.gradient, self.metric.force(lagrangian.gradient))
+            self.value = max(self.value, 2.0 * abs(lagrangian.objective() - fun))
+        lagrangian.evaluate(point)
+
+        # So few samples can miss an error, so the sizes of the summands set a floor.
+        sizes, pull = abs(lagrangian.smooth_value) + abs(fun), lagrangian.pull.ravel()
+        for i in range(pull.size):
+            sizes += abs(pull[i] * entries[i])
+        for split in lagrangian.splits:
+            sizes += split.unit * dot(split.image, split.image)
+        if scales.length <= scales.least_length:  # x counts as zero
+            sizes += self.metric.typical * scales.least_length**2
+        self.value += 4.0 * EPS * sizes
+        self.gradient += 2.0 * EPS * self.metric.force(lagrangian.pull)
+
+    def drowns(self, force: float) -> bool:
+        return self.beyond(force) == 0.0
+
+    def beyond(self, force: float) -> float:
+        return max(force - 3.0 * self.gradient, 0.0)

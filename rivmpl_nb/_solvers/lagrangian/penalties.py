@@ -1,0 +1,109 @@
+"""How the multipliers and each term's sigma change. A level is sigma over its natural size."""
+
+import math
+
+import numpy as np
+
+from ..._compile import Compiled
+from ..._linalg import copy, fill
+from ..model.scales import ratio
+from .hessian import Hessian
+
+NEWTON_LEVEL = 1e3  # less lets x escape where f is concave, and more makes Newton crawl
+# At that level, sigma is at least this multiple of the curvature that its kinks must hold back.
+_OVER_CURVATURE, _GRADED_OVER_CURVATURE = 2.5, 10.0
+_SOFTEST_LEVEL, _SOFTENING = 10.0, 0.03
+_SMOOTH_LEVEL, _SMOOTH_ROOM = 1e4, 1e-2  # for a term whose F is this far from any kink
+# Beyond these levels the rounding of F, times sigma, drowns the gradient. x itself has none.
+_HIGHEST_LEVEL, _HIGHEST_LEVEL_ON_X = 1e9, 1e20
+EXACT = 1e-14  # of the size of F: a mismatch that is only rounding
+
+
+class Penalties(Compiled):
+    def __init__(self, hessian: Hessian) -> None:
+        self.hessian, self.metric, self.scales = hessian, hessian.metric, hessian.scales
+        self.splits = hessian.lagrangian.splits
+        self.bases, self.last_mismatches = np.zeros((2, len(self.splits)))
+
+    def take_units(self) -> None:
+        """From the model's scales. In an uneven metric, the Hessian measures better ones."""
+        for split in self.splits:
+            scales = split.term.scales
+            split.unit = ratio(scales.variation, scales.size**2)
+            if not 0.0 < split.unit < math.inf:
+                split.unit = self.scales.typical_curvature() / scales.gain
+
+    def start(self, level: float) -> None:
+        """With the model's xi as the multipliers."""
+        self.take_units()
+        fill(math.inf, self.last_mismatches)
+        for i in range(len(self.splits)):
+            split, term = self.splits[i], self.splits[i].term
+            room = term.regularizer.smooth_gradient(term.image, term.scratch)
+            is_smooth = room > _SMOOTH_ROOM * term.scales.size
+            split.restart(max(level, _SMOOTH_LEVEL * is_smooth) * split.unit)
+            self.bases[i] = split.unit
+
+    def follow_metric(self, is_strict: bool) -> None:
+        """Keep the levels while the scales change. A strict sigma holds even the stiffest entry."""
+        metric = self.metric
+        for i in range(len(self.splits)):
+            split = self.splits[i]
+            curvature = _OVER_CURVATURE * metric.largest / split.term.scales.gain
+            if not metric.is_even:
+                split.grade(metric.diagonal, metric.typical)
+                if split.response > 0.0 and not is_strict:
+                    curvature = _OVER_CURVATURE * self.hessian.length**2 / split.response
+            base = max(split.unit, curvature / NEWTON_LEVEL)
+            if split.is_graded():
+                base = _GRADED_OVER_CURVATURE * metric.typical / NEWTON_LEVEL
+            if not 0.25 < base / self.bases[i] < 4.0:  # the measurements are that noisy
+                split.set_sigma(split.sigma * base / self.bases[i])
+                self.bases[i] = base
+
+    def multiply(self, factor: float) -> None:
+        for split in self.splits:
+            split.set_sigma(factor * split.sigma)
+
+    def soften(self) -> None:
+        for split in self.splits:
+            least = self.metric.typical if split.is_graded() else _SOFTEST_LEVEL * split.unit
+            split.set_sigma(max(_SOFTENING * split.sigma, min(split.sigma, least)))
+
+    def raise_to(self, level: float) -> None:
+        for split in self.splits:
+            split.set_sigma(max(split.sigma, level * split.unit))
+
+    def next_round(self, growth: float, goal: float, rounds: float) -> bool:
+        """Take xi for y. Returns whether a mismatch has fallen.
+
+        A larger sigma makes the rounds harder, so it grows only if the mismatch would otherwise
+        need more than so many rounds to reach `goal`.
+        """
+        has_fallen = False
+        for i in range(len(self.splits)):
+            split, last = self.splits[i], self.last_mismatches[i]
+            size, mismatch = split.term.scales.size, split.mismatch
+            highest = _HIGHEST_LEVEL_ON_X if split.term.is_identity else _HIGHEST_LEVEL
+            lags = mismatch * min(mismatch / last, 1.0) ** rounds > max(goal, EXACT) * size
+            if lags and split.sigma < highest * split.unit:
+                split.set_sigma(growth * split.sigma)
+            has_fallen |= EXACT * size < mismatch < 0.7 * last
+            self.last_mismatches[i] = mismatch
+            copy(split.xi, split.y)
+        return has_fallen
+
+    def mismatch(self) -> float:
+        """The largest, as the certificate measures it."""
+        largest = 0.0
+        for split in self.splits:
+            largest = max(largest, ratio(split.mismatch, split.term.scales.size))
+        return largest
+
+    def lag(self) -> float:
+        """The force by which the multipliers lag, as a length in the metric."""
+        total = 0.0
+        for split in self.splits:
+            weight = split.term.scales.gain * split.unit / self.metric.typical
+            total += split.dual_gain * (weight if self.metric.is_even else 1.0)
+        return math.sqrt(total)

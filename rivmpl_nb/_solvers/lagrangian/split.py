@@ -1,0 +1,178 @@
+"""One term's part of the augmented Lagrangian: the Moreau envelope of theta at F + y / sigma."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._compile import Compiled
+from ..._linalg import Matrix, combine, copy, distance, dot, fill
+from ...operators._protocol import Mapping
+from ..model.term import Term
+
+# Beyond this multiple of its unit, sigma costs xi more than five digits, and a second prox with a
+# sigma that is smaller by the other factor restores them.
+_BLURRING, _RESTATING = 1e5, 1e-6
+# The ratio between two grades of sigma. Each grade costs a prox, and wider ones fit less well.
+_GRADE = 30.0
+
+
+class Split(Compiled):
+    """It shares the term's operators and scratch, and leaves the term's own state alone.
+
+    A separable term on x itself can be graded: each entry's sigma then follows the metric.
+    """
+
+    def __init__(self, term: Term) -> None:
+        self.term, image_shape = term, term.image.shape
+        self.nearby: Any = term.another_mapping() if term.image.size else Mapping._interface
+        self.is_linear = term.is_identity  # from `observe_bending`
+        self.y, self.sigma = np.zeros(image_shape), 1.0
+        self.response = 0.0  # |F'v|^2, from `measure`
+        self.unit = 1.0  # the size of a multiplier over that of F
+        is_separable = getattr(term.regularizer, "is_separable", False)
+        gradable = term.is_identity and is_separable and term.weak_convexity == 0.0
+        self.grades = np.ones(image_shape if gradable else (0, 0))  # factors on sigma
+        self.lowest = self.highest = 0  # of their exponents
+
+        # From `evaluate`. `shifted` is F + y / sigma, and z its prox.
+        self.image, self.shifted, self.z, self.xi = (np.empty(image_shape) for _ in range(4))
+        self.mismatch = 0.0  # |F - z|
+        self.dual_gain = 0.0  # sigma |F - z|^2: about how much taking xi for y raises the minimum
+        self.change = np.empty(image_shape)
+        self.stiffness = np.empty_like(self.grades)  # the diagonal sigma (I - W), if graded
+
+    def restart(self, sigma: float) -> None:
+        copy(self.term.xi, self.y)
+        self.lowest = self.highest = 0
+        self.set_sigma(sigma)
+
+    def set_sigma(self, sigma: float) -> None:
+        self.sigma = max(sigma, 2.0 * self.term.weak_convexity)  # or the prox is undefined
+
+    def is_graded(self) -> bool:
+        return self.lowest < self.highest
+
+    def grade(self, diagonal: Matrix, typical: float) -> None:
+        grades, curvatures = self.grades.ravel(), diagonal.ravel()
+        self.lowest = self.highest = 0
+        for i in range(grades.size):
+            exponent = math.floor(0.5 + math.log(curvatures[i] / typical) / math.log(_GRADE))
+            grades[i] = _GRADE ** float(exponent)
+            self.lowest, self.highest = min(self.lowest, exponent), max(self.highest, exponent)
+
+    def evaluate(self, x: Matrix) -> float:
+        term, sigma = self.term, self.sigma
+        term.mapping.linearize(x, self.image)
+        image, shifted, y = self.image.ravel(), self.shifted.ravel(), self.y.ravel()
+        z, xi, linear, square = self.z.ravel(), self.xi.ravel(), 0.0, 0.0
+        if self.is_graded():
+            self.graded_witness(self.image, self.y, sigma, self.shifted, self.z)
+            grades, self.dual_gain = self.grades.ravel(), 0.0
+            for i in range(z.size):
+                linear += y[i] * (image[i] - z[i])
+                square += (image[i] - z[i]) ** 2
+                self.dual_gain += sigma * grades[i] * (image[i] - z[i]) ** 2
+        else:
+            combine(1.0, self.image, 1.0 / sigma, self.y, self.shifted)
+            term.regularizer.prox(self.shifted, 1.0 / sigma, self.z)
+            for i in range(z.size):
+                xi[i] = sigma * (shifted[i] - z[i])
+                linear += y[i] * (image[i] - z[i])
+                square += (image[i] - z[i]) ** 2
+            self.dual_gain = sigma * square
+        self.mismatch = math.sqrt(square)
+        value = term.regularizer.value(self.z) + linear + 0.5 * self.dual_gain
+        if self.is_graded() or sigma > _BLURRING * self.unit:
+            beta = max(_RESTATING * sigma, 2.0 * term.weak_convexity)
+            self.graded_witness(self.z, self.xi, beta, self.change, term.scratch)
+        return value
+
+    def graded_witness(
+        self, at: Matrix, y: Matrix, sigma: float, shifted: Matrix, z: Matrix
+    ) -> None:
+        """z = prox(at + y / sigma) and its xi, with one prox for each grade of sigma."""
+        graded, regularizer = self.is_graded(), self.term.regularizer
+        point, multiplier, argument = at.ravel(), y.ravel(), shifted.ravel()
+        grades, result, xi = self.grades.ravel(), z.ravel(), self.xi.ravel()
+        for i in range(argument.size):
+            argument[i] = point[i] + multiplier[i] / (sigma * grades[i] if graded else sigma)
+        regularizer.prox(shifted, 1.0 / (sigma * _GRADE**self.lowest), z)
+        for exponent in range(self.lowest + 1, self.highest + 1):
+            regularizer.prox(shifted, 1.0 / (sigma * _GRADE**exponent), self.xi)
+            self.keep_grade(exponent, self.xi, z)
+        for i in range(xi.size):
+            xi[i] = (sigma * grades[i] if graded else sigma) * (argument[i] - result[i])
+
+    def keep_grade(self, exponent: int, values: Matrix, out: Matrix) -> None:
+        """Copy the entries of this grade and above."""
+        grades, source, target = self.grades.ravel(), values.ravel(), out.ravel()
+        least = 0.5 * _GRADE**exponent
+        for i in range(target.size):
+            target[i] = source[i] if grades[i] > least else target[i]
+
+    def linearize(self) -> None:
+        regularizer, through = self.term.regularizer, self.term.scratch
+        if not self.is_graded():
+            regularizer.linearize(self.shifted, 1.0 / self.sigma)
+            return
+        fill(1.0, self.change)
+        for exponent in range(self.lowest, self.highest + 1):
+            step = 1.0 / (self.sigma * _GRADE**exponent)
+            regularizer.linearize(self.shifted, step)
+            regularizer.prox_jacobian(self.shifted, step, self.change, through)
+            self.keep_grade(exponent, through, self.stiffness)
+        stiffness, grades = self.stiffness.ravel(), self.grades.ravel()
+        for i in range(grades.size):
+            stiffness[i] = self.sigma * grades[i] * (1.0 - stiffness[i])
+
+    def stiffen(self, change: Matrix, out: Matrix) -> None:
+        """out = sigma (I - W) change, which is how xi follows F"""
+        given, result, sigma = change.ravel(), out.ravel(), self.sigma
+        if self.is_graded():
+            stiffness = self.stiffness.ravel()
+            for i in range(result.size):
+                result[i] = stiffness[i] * given[i]
+        else:
+            self.term.regularizer.prox_jacobian(self.shifted, 1.0 / sigma, change, out)
+            for i in range(result.size):
+                result[i] = sigma * (given[i] - result[i])
+
+    def measure(self, x: Matrix, v: Matrix) -> None:
+        """Set `unit` and `response` from a move v that is as long as x."""
+        term, change = self.term, self.change
+        term.mapping.jvp(x, v, change)
+        self.response, penalty, variation = (
+            dot(change, change),
+            term.regularizer.value(self.image),
+            0.0,
+        )
+        for sign in (1.0, -1.0):
+            combine(1.0, self.image, sign, change, term.scratch)
+            variation = max(variation, abs(term.regularizer.value(term.scratch) - penalty))
+        unit = variation / max(self.response, dot(self.image, self.image))
+        self.unit = unit if 0.0 < unit < math.inf else self.unit
+
+    def observe_bending(self, x: Matrix, elsewhere: Matrix, first: Matrix, second: Matrix) -> None:
+        """A linear mapping has the same adjoint everywhere, to the bit. Two are scratch."""
+        self.term.mapping.vjp(x, self.shifted, first)
+        self.nearby.linearize(elsewhere, self.change)
+        self.nearby.vjp(elsewhere, self.shifted, second)
+        self.is_linear = distance(first, second) == 0.0 and dot(first, first) > 0.0
+
+    def moved_pull(
+        self, x: Matrix, v: Matrix, moved: Matrix, h: float, blind: bool, out: Matrix
+    ) -> None:
+        """F'^* xi at moved = x + h v, as if no kink lay between. If `blind`, F is all kinks."""
+        term, xi = self.term, self.term.scratch
+        term.mapping.jvp(x, v, self.change)
+        if blind:
+            combine(1.0, self.xi, h * self.unit, self.change, xi)
+        else:
+            self.stiffen(self.change, xi)
+            combine(1.0, self.xi, h, xi, xi)
+        if self.is_linear:
+            term.mapping.vjp(x, xi, out)
+        else:
+            self.nearby.linearize(moved, self.change)
+            self.nearby.vjp(moved, xi, out)

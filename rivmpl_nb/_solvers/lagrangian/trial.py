@@ -1,0 +1,100 @@
+"""The trial of a point whose residuals meet tol: Newton's method goes on, and must not get far.
+
+The Lagrangian lies below the objective everywhere, so its minimum bounds the one nearby. The point
+on trial stays in the model, while the steps move the Lagrangian's own.
+"""
+
+import math
+
+import numpy as np
+
+from ..._compile import Compiled
+from ..._linalg import axpy, combine, norm
+from ..model.certificate import DISTANCE, UNEXPLAINED, ZERO, Certificate
+from ..model.run import Run
+from ..model.scales import ratio
+from .descent import MOST_CG, Descent
+from .penalties import EXACT, Penalties
+
+# A trial goes on towards machine precision for a moment, or for this share of the solve's work.
+# That exposes the flattest directions. One step that was solved well is always required.
+_SHARE_OF_WORK = 0.1
+_REQUIRED, _WISHED, _DEEPEST = 0.03, 1e-5, 1e-7  # the residual of its system, over the gradient
+# The ridge grows with the gradient and hides flatter directions, so a gradient of more than this
+# many tol is first lowered. A damping far below 1 would let x drift along a symmetry.
+_QUIET, _DAMPING = 10.0, 0.3
+_BORNE_OUT = 0.5  # of the gradient: with more left, a kink lay where the system saw none
+
+
+class Trial(Compiled):
+    def __init__(self, run: Run, certificate: Certificate, descent: Descent, moment: float) -> None:
+        self.run, self.certificate, self.model = run, certificate, certificate.model
+        self.descent, self.lagrangian, self.hessian = descent, descent.lagrangian, descent.hessian
+        self.moment, self.deadline = moment, 0.0
+        self.is_open = self.is_testing = False
+        self.force = 0.0  # before the step
+        self.move = np.empty_like(run.x)
+
+    def open(self) -> None:
+        spent = self.lagrangian.work + self.run.work()
+        self.is_open = True
+        self.deadline = self.lagrangian.work + max(self.moment, _SHARE_OF_WORK * spent)
+
+    def has_time(self) -> bool:
+        return self.lagrangian.work < self.deadline
+
+    def find_step(self) -> None:
+        descent, system, tol, length = (
+            self.descent,
+            self.descent.system,
+            self.run.tol,
+            self.hessian.length,
+        )
+        self.force = force = descent.force()
+        self.is_testing = force <= _QUIET * tol * length or descent.noise.drowns(force)
+        if self.is_testing:
+            fun, descent.damping = abs(self.model.fun), _DAMPING
+            enough = 0.4 * UNEXPLAINED * tol * fun / length
+            enough = enough if fun > ZERO * descent.noise.value else math.inf
+            goal = max(min(_REQUIRED * force, enough), _DEEPEST * force)
+            system.wish = max(min(_WISHED * force, 0.1 * goal), min(descent.rounding(), enough))
+            system.goal, system.deadline = max(goal, system.wish), self.deadline
+        else:
+            descent.damping = min(descent.damping, 1.0)
+            system.goal = system.wish = max(1e-4 * force, 0.3 * _QUIET * tol * length)
+        descent.find_newton_step(max(0.3 * DISTANCE * tol, 1e-9), MOST_CG)
+
+    def confirms(self, penalties: Penalties, is_idle: bool) -> bool:
+        """After the step."""
+        descent, system = self.descent, self.descent.system
+        left = descent.noise.beyond(descent.force())
+        is_exact = descent.noise.drowns(self.force) and penalties.mismatch() <= 10.0 * EXACT
+        is_over = is_exact or is_idle or not self.has_time()
+        if not (
+            self.is_testing and system.is_solved and left <= _BORNE_OUT * self.force and is_over
+        ):
+            return False
+        foreseen = self.hessian.metric.force(system.residual) + descent.ridge_force()
+        return self.error(max(1.0 - descent.t, 0.0), max(left, foreseen)) <= self.run.tol
+
+    def close_if_refuted(self) -> None:
+        self.is_open = not self.error(0.0, 0.0) > self.run.tol
+
+    def error(self, untaken: float, force: float) -> float:
+        """With this share of the last step still to go, and this gradient left after it."""
+        descent, lagrangian, move = self.descent, self.lagrangian, self.move
+        metric, length = self.hessian.metric, self.hessian.length
+        gap = self.model.fun - lagrangian.value
+        combine(1.0, lagrangian.point, -1.0, self.model.point, move)
+        if untaken > 0.0:
+            axpy(untaken, descent.system.step, move)
+            gap += 0.5 * descent.decrement * untaken**2
+        distance = ratio(norm(move), self.certificate.scales.unit_length())
+        distance, zeros = max(distance, ratio(metric.length(move), length)), 0.0
+        for split in lagrangian.on_x:
+            before, now, changes = split.term.z.ravel(), split.z.ravel(), move.ravel()
+            for i in range(changes.size):
+                changes[i] = before[i] - now[i] if (before[i] == 0.0) != (now[i] == 0.0) else 0.0
+            zeros = max(zeros, ratio(metric.length(move), length))
+        noise = descent.noise.value
+        return self.certificate.estimated_error(gap, force * length, distance, zeros, noise)

@@ -1,0 +1,45 @@
+"""A quick slice of `python -m tests.stress truth`, and proof that its judge can fail."""
+
+import dataclasses
+
+import pytest
+
+import rivmpl_nb as rv
+
+from . import truth
+
+
+def small_cases(count):
+    seeds = (seed for seed in range(10 * count) if truth.Generator(seed).n <= 50)
+    return [truth.case(seed) for seed, _ in zip(seeds, range(count), strict=False)]
+
+
+def test_no_success_is_false_and_nearly_all_converge():
+    missed = []
+    for case in small_cases(200):
+        result = rv.solve(case.problem, case.x0)
+        assert truth.lies(case, result) == [], case.description
+        missed += [case.description] * (case.condition <= 1e6 and not result.success)
+    assert len(missed) <= 1, missed
+
+
+@pytest.mark.parametrize("method", ["rivmpl-paper", "manpl", "radmm", "rialm"])
+def test_no_other_method_has_a_false_success(method):
+    successes = 0
+    for case in small_cases(40):
+        options = rv.Options(ftol=0.0) if method == "rivmpl-paper" else None
+        limit = 20 if method == "rialm" else 1000
+        result = rv.solve(case.problem, case.x0, method, max_iter=limit, options=options)
+        assert truth.lies(case, result) == [], case.description
+        successes += result.success
+    assert successes > 0
+
+
+@pytest.mark.parametrize("family", sorted(set(truth.Generator.FAMILIES)))
+def test_the_judge_denies_an_unfinished_solve(family):
+    generator = truth.Generator(0)
+    generator.family, generator.condition = family, 100.0
+    generator.start = lambda best: 3.0 * best + 1.0
+    case = generator.case()
+    early = rv.solve(case.problem, case.x0, max_iter=0)
+    assert truth.lies(case, dataclasses.replace(early, status=rv.Status.CONVERGED))
