@@ -22,6 +22,8 @@ from .mappings.projection_residual import ProjectionResidual
 from .mappings.quadratic_forms import QuadraticForms
 from .mappings.row_differences import RowDifferences
 from .mappings.symplectic_residual import SymplecticResidual
+from .regularizers.ball import Ball
+from .regularizers.box import Box
 from .regularizers.elastic_net import ElasticNet
 from .regularizers.frobenius import Frobenius
 from .regularizers.group_norm import GroupNorm
@@ -48,6 +50,8 @@ __all__ = [
     "MCP",
     "SCAD",
     "Affine",
+    "Ball",
+    "Box",
     "CompileError",
     "Composition",
     "ElasticNet",

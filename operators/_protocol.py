@@ -151,9 +151,10 @@ class NormMapping(Mapping):
 
 
 class Regularizer(Operator):
-    """A finite function theta with a prox, convex after adding `weak_convexity` / 2 * |z|^2."""
+    """A function theta with a prox, convex after adding `weak_convexity` / 2 * |z|^2."""
 
     weak_convexity = 0.0
+    is_constraint = False  # theta is 0 on a convex set and infinite elsewhere; prox projects
     is_separable = False  # a sum of functions of single entries
     is_entrywise_norm = False  # a multiple of the sum of |z_ij|
     is_radial = False  # a function of the Frobenius norm of z, for z of any shape

@@ -63,11 +63,11 @@ class Problem:
         self._published = Published()
 
     def objective(self, x: Any) -> float:
-        """The objective at x, which need not lie on the manifold."""
+        """The objective at x, which need not lie on the manifold or meet the constraints."""
         x = self._matrix("x", x)
         total = instantiate(self.smooth.prepared(self.shape)).value(x)
         for term in self.terms:
-            if not term.regularizer.is_zero:
+            if not (term.regularizer.is_zero or term.regularizer.is_constraint):
                 large = math.prod(term.mapping.output_shape(self.shape)) > _LARGE_IMAGE
                 mapping = cheapest_mapping(term, self.shape) if large else term.mapping
                 image = _memory.empty(mapping.output_shape(self.shape), "evaluating the objective")

@@ -26,6 +26,7 @@ class OnParts(Regularizer):
     def __init__(self, terms: list[tuple[Regularizer, Part]]) -> None:
         self.terms = terms
         self.weak_convexity = max(regularizer.weak_convexity for regularizer, _ in terms)
+        self.is_separable = all(regularizer.is_separable for regularizer, _ in terms)
         covered = sum(part.rows * part.columns for _, part in terms)
         self.has_free_parts = covered < math.prod(terms[0][1].whole)
 

@@ -161,6 +161,8 @@ class _RegularizerAdapter(Adapter, Regularizer):
         super().__init__(original)
         name = f"{type(original).__name__}.weak_convexity"
         self.weak_convexity = _validate.nonnegative(name, getattr(original, "weak_convexity", 0.0))
+        self.is_separable = bool(getattr(original, "is_separable", False))
+        self.is_constraint = bool(getattr(original, "is_constraint", False))
 
     def allocate(self, shape: Shape) -> None:
         super().allocate(shape)

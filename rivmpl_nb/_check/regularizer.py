@@ -19,6 +19,11 @@ def check_regularizer(probe: Probe, point: Matrix) -> None:
     for magnitude in _MAGNITUDES:
         # The noise takes z off the kinks where a structured point, such as F(x), may sit.
         z = magnitude * (point + 0.3 * probe.random(point.shape, size(point)))
+        if probe.operator.is_separable:
+            _check_separable(probe, z)
+        if probe.operator.is_constraint:
+            _check_projection(probe, z)
+            continue
         _check_convexity(probe, z)
         _check_smooth_gradient(probe, z)
         variation = max(abs(probe.call("value", a * z) - probe.call("value", z)) for a in (0, -1))
@@ -29,6 +34,28 @@ def check_regularizer(probe: Probe, point: Matrix) -> None:
             _check_prox(probe, z, step)
             if is_written(probe.operator, "prox_jacobian"):
                 _check_prox_jacobian(probe, z, step)
+
+
+def _check_separable(probe: Probe, z: Matrix) -> None:
+    """Which the solver relies on, when it gives entries steps of their own."""
+    kept, other = probe.random(z.shape, 1.0) > 0.0, probe.random(z.shape, size(z))
+    for move in _MOVES:
+        step = move * size(z) / (1.0 + 1.2 * move * size(z) * probe.operator.weak_convexity)
+        whole, mixed = (probe.fill("prox", u, step) for u in (z, np.where(kept, z, other)))
+        message = "is_separable is set, but the prox of an entry depends on the other entries"
+        probe.equal(message, kept * whole, kept * mixed, size(z))
+
+
+def _check_projection(probe: Probe, z: Matrix) -> None:
+    """p is the projection exactly if no point of the set lies beyond it, seen from z."""
+    p = probe.fill("prox", z, 1.0)
+    message = "is_constraint is set, but prox is no projection onto a convex set"
+    probe.equal(message, probe.fill("prox", p, 0.1), p, size(z) + size(p))
+    for reach in _REACHES:
+        other = probe.fill("prox", p + probe.random(z.shape, reach * size(z)), 1.0)
+        probe.require(message, float(np.vdot(z - p, other - p)), (size(z) + size(p)) ** 2)
+    if is_written(probe.operator, "prox_jacobian"):
+        _check_prox_jacobian(probe, z, 1.0)
 
 
 def _check_convexity(probe: Probe, z: Matrix) -> None:

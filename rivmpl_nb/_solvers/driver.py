@@ -8,7 +8,7 @@ import math
 import time
 from collections.abc import Callable
 from concurrent import futures
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +19,28 @@ from .result import HISTORY_ROW, Iterate, Status
 _POLL_SECONDS = 0.1
 
 
+class Progress:
+    """A bar that counts the iterations of all the runs of one solve."""
+
+    def __init__(self, tol: float) -> None:
+        from tqdm.auto import tqdm
+
+        self.bar, self.tol, self.earlier = tqdm(desc="rivmpl", miniters=0), tol, 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.bar.close()
+
+    def show(self, state: Any, is_last: bool = False) -> None:
+        fun, stationarity = state["fun"], state["stationarity"]
+        status = f"objective {fun:.8g}, stationarity {stationarity:.1e} of {self.tol:.0e}"
+        self.bar.set_postfix_str(status, refresh=False)
+        self.bar.update(self.earlier + max(state["nit"], 0) - self.bar.n)
+        self.earlier = self.bar.n if is_last else self.earlier
+
+
 class Driver:
     def __init__(
         self,
@@ -26,10 +48,10 @@ class Driver:
         run: Run,
         max_time: float,
         callback: Callable[[Iterate], Any] | None,
-        progress: bool,
+        progress: Progress | None,
     ) -> None:
         self.method, self.run, self.state, self.callback = method, run, run.state[0], callback
-        self.bar: Any = _progress_bar() if progress else None
+        self.progress = progress
         self.deadline = time.perf_counter() + max_time
         self.chunks: list[np.ndarray] = []
         self.stopped_by: Status | None = None
@@ -44,9 +66,8 @@ class Driver:
                     self._call(self.method.finish)
             finally:
                 self.state["abort"] = 1
-                if self.bar is not None:
-                    self._show()
-                    self.bar.close()
+                if self.progress:
+                    self.progress.show(self.state, is_last=True)
         if self.error is not None:
             return Status.OPERATOR_ERROR
         if self.state["stationarity"] <= self.run.tol and math.isfinite(self.state["fun"]):
@@ -107,8 +128,8 @@ class Driver:
     def _attend(self) -> None:
         if time.perf_counter() >= self.deadline:
             self._abort(Status.MAX_TIME)
-        if self.bar is not None:
-            self._show()
+        if self.progress:
+            self.progress.show(self.state)
 
     def _abort(self, reason: Status) -> None:
         self.state["abort"] = 1
@@ -117,15 +138,3 @@ class Driver:
     def _snapshot(self) -> Iterate:
         names = ("fun", "nit", "stationarity", "time")
         return Iterate(self.run.x.copy(), *(self.state[name].item() for name in names))
-
-    def _show(self) -> None:
-        fun, stationarity = self.state["fun"], self.state["stationarity"]
-        status = f"objective {fun:.8g}, stationarity {stationarity:.1e} of {self.run.tol:.0e}"
-        self.bar.set_postfix_str(status, refresh=False)
-        self.bar.update(max(self.state["nit"], 0) - self.bar.n)
-
-
-def _progress_bar() -> Any:
-    from tqdm.auto import tqdm
-
-    return tqdm(desc="rivmpl", miniters=0)

@@ -26,6 +26,7 @@ class Status(enum.Enum):
     NUMERICAL_FAILURE = 9
     OPERATOR_ERROR = 10
     PRECISION_LIMIT = 11
+    INFEASIBLE = 12
 
 
 MESSAGES = {
@@ -44,6 +45,10 @@ MESSAGES = {
     Status.PRECISION_LIMIT: (
         "float64 cannot tell how far x is from a minimum; the problem is too ill-conditioned or "
         "too flat for this tol, so rescale the data, add a small ridge term or raise tol"
+    ),
+    Status.INFEASIBLE: (
+        "no point nearby meets the constraints; x violates them least. Loosen them, or try another "
+        "start"
     ),
 }
 

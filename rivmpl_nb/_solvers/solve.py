@@ -1,19 +1,20 @@
-"""`solve`: checks its arguments, assembles a method, drives it and builds the result."""
+"""`solve`: checks its arguments, and runs a method once or, with constraints, several times."""
 
 import math
 import numbers
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 from .. import _validate
-from .._compile import instantiate
 from .._problem import Problem
-from .assembly import Parts, assemble, choose_mappings
-from .driver import Driver
+from .assembly import choose_mappings
+from .constraints import has_constraints, solve_constrained
+from .driver import Progress
 from .methods import recipe_for
-from .model.run import Run
 from .options import Options
-from .result import Iterate, OperatorError, Result, Status
+from .request import Request
+from .result import Iterate, Result
 
 
 def solve(
@@ -37,7 +38,8 @@ def solve(
             The default is the problem's own start.
         method: "rivmpl", "rivmpl-paper", "manpl", "radmm" or "rialm". "manpl",
             "radmm" and "rialm" are there for comparison.
-        tol: the relative stationarity at which the solve succeeds.
+        tol: the accuracy at which the solve succeeds. The objective is then within about
+            10 tol, relative, of the minimum nearby.
         max_iter: the limit on iterations. The default depends on the method: 10,000 for "rivmpl".
         max_time: the limit in seconds, not counting compilation.
         target: stop once the objective is at or below this.
@@ -67,55 +69,19 @@ def solve(
     target = _limit("target", target, _validate.real, -math.inf)
     rng = _validate.generator(random_state)
     ftol = recipe.published_ftol(problem._published) if recipe.published_ftol else -1.0
+    ftol = ftol if options.ftol is None else options.ftol
 
     mappings = choose_mappings(problem, cheapest=recipe.packs(options))
     warm = x0 if isinstance(x0, Result) else None
     x = problem._default_start(rng) if x0 is None else problem._point("x0", warm.x if warm else x0)
-    run = Run(x, tol, ftol if options.ftol is None else options.ftol, target, min(max_iter, 2**62))
-    parts = assemble(problem, mappings, run, warm)
-    built = recipe.build(parts, options)
-    driver = Driver(instantiate(built), run, max_time, callback, progress)
-    result = _result(driver.drive(), driver, parts, method)
-    if driver.error is not None:
-        summary = f"an operator raised {driver.error!r} in iteration {result.nit + 1}"
-        error = OperatorError(". ".join([summary, *getattr(driver.error, "__notes__", ())]))
-        error.result = result
-        raise error from driver.error
-    return result
+    with Progress(tol) if progress else nullcontext() as bar:
+        limits = (max_iter, max_time, target)
+        request = Request(method, options, mappings, tol, ftol, *limits, callback, bar)
+        if has_constraints(problem):
+            return solve_constrained(problem, request, x, warm)
+        return request.run(problem, x, warm)
 
 
 def _limit(name: str, value: Any, check: Callable[[str, Any], float], unlimited: float) -> float:
     is_off = value is None or (isinstance(value, numbers.Real) and value == unlimited)
     return unlimited if is_off else check(name, value)
-
-
-def _result(status: Status, driver: Driver, parts: Parts, method: str) -> Result:
-    state, certificate = driver.state, parts.certificate
-    scales = (certificate.term_scales / state["strictness"]).tolist()
-    if status is Status.OPERATOR_ERROR or math.isnan(state["stationarity"]):
-        state["stationarity"] = math.inf
-        for term in certificate.model.terms:
-            term.z[:] = term.xi[:] = math.nan
-    return Result(
-        x=driver.run.x.copy(),  # the witnesses keep the original
-        status=status,
-        nit=max(int(state["nit"]), 0),
-        method=method,
-        history=driver.history(),
-        term_scales=tuple(1.0 if place is None else scales[place] for place in parts.places),
-        _witnesses=tuple(parts.witnesses),
-        **{name: state[name].item() for name in _PUBLISHED_BY_THE_RUN},
-    )
-
-
-_PUBLISHED_BY_THE_RUN = (
-    "fun",
-    "stationarity",
-    "time",
-    "gradient_scale",
-    "gap",
-    "distance",
-    "n_subproblems",
-    "n_inner",
-    "n_cg",
-)

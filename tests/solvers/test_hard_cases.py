@@ -41,7 +41,7 @@ def test_strong_and_weak_modes_converge_alike():
     assert rv.solve(rv.problems.symplectic_decomposition(snapshots, 12, 0.0), max_iter=200).success
 
 
-def test_a_fit_within_tol_is_certified_without_a_subproblem():
+def test_an_exact_fit_is_certified_without_a_subproblem():
     snapshots = rv.datasets.wave_snapshots(100, 60).snapshots
     result = rv.solve(rv.problems.symplectic_decomposition(snapshots, 22, 0.0))
     assert result.success and result.n_cg == 0 and not result.z[0].any()

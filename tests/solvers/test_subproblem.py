@@ -74,7 +74,7 @@ def test_the_step_minimizes_the_model(terms, direct, manifold, inner):
     problem = rv.Problem(manifold, op.FactoredQuadratic(B, -1.0), [term[0] for term in terms])
     x = manifold.random_point(np.random.default_rng(1))
     compiled, run = at_the_start(problem, x, inner)
-    Driver(instantiate(compiled), run, math.inf, None, False).drive()
+    Driver(instantiate(compiled), run, math.inf, None, None).drive()
     assert run.state[0]["n_subproblems"] == 1
     assert (compiled.subproblem.normal_size > 0) == direct
 

@@ -105,7 +105,7 @@ class Hessian(Compiled):
         lagrangian = self.lagrangian
         self.metric.draw(-1, drawn)
         lagrangian.manifold.project(lagrangian.point, drawn, v)
-        scale(self.length / self.metric.length(drawn), v, v)
+        scale(self.length / max(self.metric.length(drawn), self.metric.length(v)), v, v)
         for split in lagrangian.splits:
             split.measure(lagrangian.point, v)
 

@@ -99,6 +99,7 @@ class NewtonSystem(Compiled):
             math.inf,
             0.0,
         )
+        unit = 0.0
         radius = 1.5 * size / self.ridge  # no convex model has so long a step
         self.is_solved, self.is_concave = size <= self.wish, False
         for steps in range(limit):
@@ -108,7 +109,15 @@ class NewtonSystem(Compiled):
             before = lagrangian.work
             self.precondition(residual, product)
             square = dot(residual, product)
-            if not square > 0.0:  # what is left lies where the preconditioner sees no direction
+            if self.preconditioner.by_mapping and not self.factor.is_ready:
+                # It leaves out the directions that change nothing, so their residual stays.
+                unit = unit if steps else size**2 / square
+                if (
+                    not unit * square
+                    > (self.wish if lagrangian.work < self.deadline else 0.1 * self.goal) ** 2
+                ):
+                    square = 0.0 * square
+            if not square > 0.0:
                 self.is_solved = square <= 0.0
                 return steps
             combine(1.0, product, square / previous, search, search)

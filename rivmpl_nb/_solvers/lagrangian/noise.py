@@ -19,12 +19,10 @@ class Noise(Compiled):
         lagrangian, scales = self.lagrangian, self.hessian.scales
         copy(lagrangian.point, point)
         copy(lagrangian.gradient, gradient)
-        fun, entries, moved = lagrangian.objective(), point.ravel(), shaken.ravel()
+        fun, entries = lagrangian.objective(), point.ravel()
         self.value = self.gradient = 0.0
         for k in range(_SAMPLES):
-            self.metric.draw(-2 - k, shaken)
-            for i in range(moved.size):
-                moved[i] = entries[i] * (1.0 + math.copysign(2.0 * EPS, moved[i]))
+            self.shake(-2 - k, point, 2.0 * EPS, shaken)
             lagrangian.evaluate(shaken)
             axpy(-1.0, gradient, lagrangian.gradient)
             self.gradient = max(self.gradient, self.metric.force(lagrangian.gradient))
@@ -41,6 +39,13 @@ class Noise(Compiled):
             sizes += self.metric.typical * scales.least_length**2
         self.value += 4.0 * EPS * sizes
         self.gradient += 2.0 * EPS * self.metric.force(lagrangian.pull)
+
+    def shake(self, seed: int, point: Matrix, share: float, out: Matrix) -> None:
+        """Move every entry up or down by this share of itself."""
+        self.metric.draw(seed, out)
+        entries, moved = point.ravel(), out.ravel()
+        for i in range(moved.size):
+            moved[i] = entries[i] * (1.0 + math.copysign(share, moved[i]))
 
     def drowns(self, force: float) -> bool:
         return self.beyond(force) == 0.0

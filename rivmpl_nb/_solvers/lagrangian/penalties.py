@@ -23,6 +23,8 @@ class Penalties(Compiled):
     def __init__(self, hessian: Hessian) -> None:
         self.hessian, self.metric, self.scales = hessian, hessian.metric, hessian.scales
         self.splits = hessian.lagrangian.splits
+        model = self.scales.model
+        self.is_lone_norm = model.is_one_term and model.terms[0].regularizer.is_radial
         self.bases, self.last_mismatches = np.zeros((2, len(self.splits)))
 
     def take_units(self) -> None:
@@ -41,7 +43,10 @@ class Penalties(Compiled):
             split, term = self.splits[i], self.splits[i].term
             room = term.regularizer.smooth_gradient(term.image, term.scratch)
             is_smooth = room > _SMOOTH_ROOM * term.scales.size
-            split.restart(max(level, _SMOOTH_LEVEL * is_smooth) * split.unit)
+            least = _SMOOTH_LEVEL * is_smooth
+            if self.is_lone_norm and room > 0.0:  # its one kink must not be smoothed as far as F
+                least = min(_SMOOTH_LEVEL * _SMOOTH_ROOM * term.scales.size / room, _HIGHEST_LEVEL)
+            split.restart(max(level, least) * split.unit)
             self.bases[i] = split.unit
 
     def follow_metric(self, is_strict: bool) -> None:

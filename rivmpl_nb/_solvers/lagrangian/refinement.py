@@ -47,6 +47,8 @@ _ROUND_SHARE = 0.3
 _CUTS, _FAR = 4, 10.0
 _STIFFENINGS = 2  # by ten, where a trial meets negative curvature that the kinks may hold
 _IDLE_IN_TRIAL, _IDLE = 3, 12  # Newton steps without any progress
+# These bound the steps that `max_iter` does not see: of one trial, and with no better point.
+_TRIAL_STEPS, _UNIMPROVED = 60, 2000
 
 
 class Refinement(Finisher):
@@ -60,7 +62,7 @@ class Refinement(Finisher):
         self.trial = Trial(run, certificate, self.descent, cost.moment)
         self.is_small = cost.factoring < math.inf
         self.stage, self.level = NEWTON, 0.0
-        self.steps = self.rounds = self.round_steps = 0
+        self.steps = self.improved_at = self.rounds = self.round_steps = 0
         self.round_fun = 0.0  # the objective when the round began
         self.fitted_at, self.travel = 0, 0.0  # the step of the last fit, and the way since
         self.idle, self.least_force = 0, math.inf
@@ -106,7 +108,9 @@ class Refinement(Finisher):
 
     def restart(self, stage: int, level: float) -> None:
         self.stage, self.level, self.trial.is_open = stage, level, False
-        self.steps = self.rounds = self.round_steps = self.idle = self.cuts = self.stiffenings = 0
+        self.steps = self.improved_at = self.rounds = self.round_steps = self.idle = self.cuts = (
+            self.stiffenings
+        ) = 0
         self.round_fun, self.least_force, self.is_convex = self.model.fun, math.inf, True
         self.descent.restart()
         self.penalties.start(level)
@@ -178,6 +182,7 @@ class Refinement(Finisher):
                 self.idle = 0
                 self.trial.open()
         if fun < run.fun or (self.trial.is_open and not run.is_at(lagrangian.point)):
+            self.improved_at = self.steps
             run.accept(lagrangian.point, fun, stationarity)
 
     def conclude(self) -> float:
@@ -258,6 +263,8 @@ class Refinement(Finisher):
             self.trial,
             self.descent.system,
         )
+        if trial.is_open and trial.steps == 0 and trial.is_exact_fit():
+            return CONFIRMED
         age = self.steps - self.fitted_at
         is_stale = age >= (_FRESH_STEPS if self.travel > _STALE_TRAVEL else _STALE_STEPS)
         if (is_stale or self.travel > _FAR_TRAVEL) and not trial.is_open:
@@ -287,7 +294,10 @@ class Refinement(Finisher):
                 return CONFIRMED
             trial.close_if_refuted()
         self.review(force)
-        return EXHAUSTED if self.idle > _IDLE else GOING
+        is_endless = self.steps > self.improved_at + _UNIMPROVED or (
+            trial.is_open and trial.steps > _TRIAL_STEPS
+        )
+        return EXHAUSTED if self.idle > _IDLE or is_endless else GOING
 
     def review(self, force: float) -> None:
         """After a Newton step from a gradient of this size: end the round, or soften it."""

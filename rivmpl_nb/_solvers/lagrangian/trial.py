@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._compile import Compiled
 from ..._linalg import axpy, combine, norm
-from ..model.certificate import DISTANCE, UNEXPLAINED, ZERO, Certificate
+from ..model.certificate import DISTANCE, DRIFTS, EXACT_FIT, FLAT, UNEXPLAINED, ZERO, Certificate
 from ..model.run import Run
 from ..model.scales import ratio
 from .descent import MOST_CG, Descent
@@ -23,6 +23,8 @@ _REQUIRED, _WISHED, _DEEPEST = 0.03, 1e-5, 1e-7  # the residual of its system, o
 # The ridge grows with the gradient and hides flatter directions, so a gradient of more than this
 # many tol is first lowered. A damping far below 1 would let x drift along a symmetry.
 _QUIET, _DAMPING = 10.0, 0.3
+_FIRST_CG_LIMIT = 1000  # or the work of the solve so far. It doubles while that is too little.
+_ENDLESS = 1e8  # times the natural step: a prox this long reaches the minimum of theta
 _BORNE_OUT = 0.5  # of the gradient: with more left, a kink lay where the system saw none
 
 
@@ -32,16 +34,33 @@ class Trial(Compiled):
         self.descent, self.lagrangian, self.hessian = descent, descent.lagrangian, descent.hessian
         self.moment, self.deadline = moment, 0.0
         self.is_open = self.is_testing = False
+        self.steps = self.cg_limit = self.drifts = 0
+        self.gain = 0.0  # of all its steps
         self.force = 0.0  # before the step
         self.move = np.empty_like(run.x)
 
     def open(self) -> None:
         spent = self.lagrangian.work + self.run.work()
-        self.is_open = True
+        self.is_open, self.steps, self.gain = True, 0, 0.0
+        self.cg_limit = min(max(_FIRST_CG_LIMIT, int(spent)), MOST_CG)
         self.deadline = self.lagrangian.work + max(self.moment, _SHARE_OF_WORK * spent)
 
     def has_time(self) -> bool:
         return self.lagrangian.work < self.deadline
+
+    def is_exact_fit(self) -> bool:
+        """Whether a lone term is at theta's own minimum, but for a tiny change of x."""
+        model = self.model
+        if not model.is_one_term or model.terms[0].weak_convexity > 0.0:
+            return False
+        term, split = model.terms[0], self.lagrangian.splits[0]
+        term.regularizer.prox(term.image, _ENDLESS / split.unit, split.change)
+        excess = term.penalty - term.regularizer.value(split.change)
+        self.descent.noise.shake(-1, model.point, EXACT_FIT * self.run.tol, self.move)
+        if not excess <= abs(term.value(self.move) - term.penalty):
+            return False
+        self.certificate.gap, self.certificate.distance = max(excess, 0.0), math.nan
+        return True
 
     def find_step(self) -> None:
         descent, system, tol, length = (
@@ -62,30 +81,40 @@ class Trial(Compiled):
         else:
             descent.damping = min(descent.damping, 1.0)
             system.goal = system.wish = max(1e-4 * force, 0.3 * _QUIET * tol * length)
-        descent.find_newton_step(max(0.3 * DISTANCE * tol, 1e-9), MOST_CG)
+        descent.find_newton_step(max(0.3 * DISTANCE * tol, 1e-9), self.cg_limit)
+        self.steps += 1
+        self.cg_limit = self.cg_limit if system.is_solved else min(2 * self.cg_limit, MOST_CG)
 
     def confirms(self, penalties: Penalties, is_idle: bool) -> bool:
         """After the step."""
-        descent, system = self.descent, self.descent.system
-        left = descent.noise.beyond(descent.force())
+        descent, system, metric = self.descent, self.descent.system, self.hessian.metric
+        self.gain += 0.5 * descent.t * descent.decrement  # from slopes: values may be too blurred
         is_exact = descent.noise.drowns(self.force) and penalties.mismatch() <= 10.0 * EXACT
         is_over = is_exact or is_idle or not self.has_time()
-        if not (
-            self.is_testing and system.is_solved and left <= _BORNE_OUT * self.force and is_over
-        ):
+        if not (self.is_testing and system.is_solved and is_over):
             return False
-        foreseen = self.hessian.metric.force(system.residual) + descent.ridge_force()
-        return self.error(max(1.0 - descent.t, 0.0), max(left, foreseen)) <= self.run.tol
+        # A long step along a flat valley climbs its walls, which the next step would undo.
+        left = 0.0 if self.is_in_endless_valley() else descent.noise.beyond(descent.force())
+        foreseen = metric.force(system.residual) + descent.ridge_force()
+        error = self.error(max(1.0 - descent.t, 0.0), max(left, foreseen))
+        return left <= _BORNE_OUT * self.force and error <= self.run.tol
+
+    def is_drifting(self) -> bool:
+        combine(1.0, self.lagrangian.point, -1.0, self.model.point, self.move)
+        return 0.0 < 2.0 * self.gain < FLAT * self.hessian.metric.length(self.move) ** 2
+
+    def is_in_endless_valley(self) -> bool:
+        return self.is_drifting() and self.drifts >= DRIFTS - 1
 
     def close_if_refuted(self) -> None:
-        self.is_open = not self.error(0.0, 0.0) > self.run.tol
+        if self.error(0.0, 0.0) > self.run.tol:
+            self.is_open, self.drifts = False, self.drifts + 1 if self.is_drifting() else 0
 
     def error(self, untaken: float, force: float) -> float:
         """With this share of the last step still to go, and this gradient left after it."""
         descent, lagrangian, move = self.descent, self.lagrangian, self.move
         metric, length = self.hessian.metric, self.hessian.length
-        gap = self.model.fun - lagrangian.value
-        combine(1.0, lagrangian.point, -1.0, self.model.point, move)
+        gap, is_isolated = self.model.fun - lagrangian.value, not self.is_in_endless_valley()
         if untaken > 0.0:
             axpy(untaken, descent.system.step, move)
             gap += 0.5 * descent.decrement * untaken**2
@@ -96,5 +125,8 @@ class Trial(Compiled):
             for i in range(changes.size):
                 changes[i] = before[i] - now[i] if (before[i] == 0.0) != (now[i] == 0.0) else 0.0
             zeros = max(zeros, ratio(metric.length(move), length))
-        noise = descent.noise.value
-        return self.certificate.estimated_error(gap, force * length, distance, zeros, noise)
+        error = self.certificate.estimated_error(
+            gap, force * length, is_isolated * distance, is_isolated * zeros, descent.noise.value
+        )
+        self.certificate.distance = distance
+        return error

@@ -1,0 +1,178 @@
+"""Solves a problem with constraints as a series of runs, each with exact penalties in their place.
+
+A large weight would freeze a bad start, so each begins far below the forces of the objective and
+rises while its constraint is violated. Once every z lies in its set, xi is normal to the set there,
+and the last run's certificate is that of the constrained problem.
+"""
+
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._compile import instantiate
+from .._linalg import Matrix
+from .._problem import Problem, Term
+from ..operators._protocol import Regularizer
+from ..operators.regularizers._violation import Violation
+from .methods import METHODS
+from .request import Request
+from .result import Iterate, OperatorError, Result, Status
+
+# Multiples of the weight that balances the objective's typical gradient. From a higher first one
+# more starts freeze; beyond the last, the objective is lost in the penalty's rounding.
+_FIRST, _STIFF, _LAST = 1e-2, 1e2, 1e10
+_GROWTH, _STIFF_GROWTH = 3.0, 30.0  # a faster rise skips the landscapes that sort a start out
+_ROUGH_TOL, _ROUGH_SHARE = 1e-4, 0.02  # for a run that may still end infeasible; of max_iter
+_RUNAWAY = 1e6  # times the objective's size: a fall by more shows that the weights bound nothing
+_INSIDE = 1e-12  # of the term's scale
+_LIMITS = (Status.MAX_TIME, Status.CALLBACK, Status.INTERRUPTED, Status.NUMERICAL_FAILURE)
+_TOTALS = ("time", "n_subproblems", "n_inner", "n_cg")
+
+
+class _Constraint:
+    def __init__(self, index: int, stated: Regularizer, probe: Result, warm: Result | None) -> None:
+        self.index, self.stated, z = index, stated, probe.z[index]
+        self.twin = instantiate(stated.prepared(z.shape))
+        self.scale = _positive(probe.term_scales[index], float(np.linalg.norm(z)))
+        spread = math.sqrt(z.size) if stated.is_separable else 1.0
+        length = _positive(float(np.linalg.norm(probe.x)))
+        self.reach = self.scale / spread
+        self.unit = _positive(probe.gradient_scale) * length / self.scale / spread
+        self.weight = _FIRST * self.unit
+        if warm and len(warm.xi) == len(probe.xi) and np.isfinite(xi := warm.xi[index]).all():
+            held = np.abs(xi).max() if stated.is_separable else np.linalg.norm(xi)
+            self.weight = max(self.weight, 2.0 * float(held))
+
+    def penalty(self) -> Regularizer:
+        return Violation(self.stated, self.weight, self.reach)
+
+    def violation(self, result: Result) -> float:
+        """The distance of z from the set, relative to the term's scale."""
+        z = np.ascontiguousarray(result.z[self.index])
+        self.twin.prox(z, 1.0, projection := np.empty_like(z))
+        scale = _positive(result.term_scales[self.index], self.scale)
+        return float(np.linalg.norm(z - projection)) / scale
+
+    def stiffen(self) -> None:
+        self.weight *= _GROWTH if self.weight < _STIFF * self.unit else _STIFF_GROWTH
+
+
+class _Series:
+    """The runs so far, under the limits of the whole solve."""
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self.problem, self.request = problem, request
+        self.histories: list[np.ndarray] = []
+        self.nit, self.totals = 0, dict.fromkeys(_TOTALS, 0.0)
+
+    def run(
+        self, penalties: dict[int, Regularizer], x: Matrix, warm: Result | None, **limits: float
+    ) -> Result:
+        penalized, request = copy.copy(self.problem), self.request
+        penalized.terms = tuple(
+            Term(penalties.get(i, term.regularizer), term.mapping)
+            for i, term in enumerate(self.problem.terms)
+        )
+        request = replace(
+            request,
+            tol=limits.get("tol", request.tol),
+            target=limits.get("target", request.target),
+            max_iter=int(min(limits.get("max_iter", math.inf), request.max_iter - self.nit)),
+            max_time=max(request.max_time - self.totals["time"], 0.0),
+            callback=None if request.callback is None else self._call_back,
+        )
+        try:
+            return request.run(penalized, x.copy(), warm)
+        except OperatorError as error:
+            self.record(error.result)
+            error.result = self.whole(error.result, error.result.status, error.result.fun)
+            raise
+
+    def _call_back(self, at: Iterate) -> object:
+        assert self.request.callback is not None
+        at = replace(at, nit=self.nit + at.nit, time=self.totals["time"] + at.time)
+        return self.request.callback(at)
+
+    def record(self, result: Result) -> None:
+        rows = result.history.copy()
+        for name in _TOTALS:
+            rows[name] = rows[name] + self.totals[name]
+            self.totals[name] = rows[name][-1].item()
+        self.histories.append(rows[1:] if self.histories else rows)  # a run starts at the last row
+        self.nit += result.nit
+
+    def whole(self, last: Result, status: Status, fun: float) -> Result:
+        history = np.concatenate(self.histories).view(np.recarray)
+        for name, value in {"fun": fun, "stationarity": last.stationarity, **self.totals}.items():
+            history[-1][name] = value
+        totals = {name: history[-1][name].item() for name in _TOTALS}
+        return replace(last, status=status, fun=fun, nit=self.nit, history=history, **totals)
+
+
+def solve_constrained(problem: Problem, request: Request, x: Matrix, warm: Result | None) -> Result:
+    series = _Series(problem, request)
+    stated = {i: term.regularizer for i, term in enumerate(problem.terms) if _constrains(term)}
+    weightless: dict[int, Regularizer] = {i: Violation(c, 0.0, 1.0) for i, c in stated.items()}
+    silent = replace(request, progress=None)
+    probe = _Series(problem, silent).run(weightless, x, None, max_iter=0, tol=0.0)
+    constraints = [_Constraint(i, constraint, probe, warm) for i, constraint in stated.items()]
+    size = abs(probe.fun) + probe.gradient_scale * _positive(float(np.linalg.norm(x)))
+    runaway = probe.fun - _RUNAWAY * _positive(size)
+    rough = {
+        "tol": max(request.tol, _ROUGH_TOL),
+        "max_iter": 1 + _ROUGH_SHARE * METHODS[request.method].max_iter,
+    }
+    is_final = False
+    while True:
+        penalties = {constraint.index: constraint.penalty() for constraint in constraints}
+        is_bounded = all(c.weight >= _STIFF * c.unit for c in constraints)
+        target = -math.inf if is_bounded else runaway
+        limits = (
+            {"target": max(target, request.target)} if is_final else {"target": target, **rough}
+        )
+        series.record(result := series.run(penalties, x, warm, **limits))
+        has_run_away = result.fun <= target
+        violated = [c for c in constraints if has_run_away or not c.violation(result) <= _INSIDE]
+        status = _outcome(result, violated, is_final, series.nit >= request.max_iter, request.tol)
+        if status is not None:
+            return _concluded(series, result, status, violated)
+        for constraint in violated:
+            constraint.stiffen()
+        is_final = not violated
+        if not has_run_away:
+            x, warm = result.x, result
+
+
+def _outcome(
+    result: Result, violated: list[_Constraint], is_final: bool, is_spent: bool, tol: float
+) -> Status | None:
+    """How the solve ends, or None if another run is due."""
+    if result.status in _LIMITS or (is_final and not violated):
+        return result.status
+    if any(constraint.weight > _LAST * constraint.unit for constraint in violated):
+        return Status.INFEASIBLE
+    return Status.MAX_ITER if is_spent and (violated or result.stationarity > tol) else None
+
+
+def _concluded(
+    series: _Series, last: Result, status: Status, violated: list[_Constraint]
+) -> Result:
+    """The objective has no penalties, and a violation counts as a residual."""
+    for constraint in violated:
+        last.stationarity = max(last.stationarity, constraint.violation(last))
+    return series.whole(last, status, series.problem.objective(last.x))
+
+
+def has_constraints(problem: Problem) -> bool:
+    return any(map(_constrains, problem.terms))
+
+
+def _constrains(term: Term) -> bool:
+    return term.regularizer.is_constraint and not term.regularizer.is_zero
+
+
+def _positive(*candidates: float) -> float:
+    """The first that can serve as a scale."""
+    return next((value for value in candidates if 0.0 < value < math.inf), 1.0)

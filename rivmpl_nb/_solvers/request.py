@@ -1,0 +1,68 @@
+"""A solve's checked arguments, and one run of a method under them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .._compile import instantiate
+from .._linalg import Matrix
+from .._problem import Problem
+from ..operators._protocol import Mapping
+from .assembly import Parts, assemble
+from .driver import Driver, Progress
+from .methods import METHODS
+from .model.run import Run
+from .options import Options
+from .result import Iterate, OperatorError, Result, Status
+
+_PUBLISHED_BY_THE_RUN = (
+    *("fun", "stationarity", "gap", "distance", "gradient_scale"),
+    *("time", "n_subproblems", "n_inner", "n_cg"),
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    options: Options
+    mappings: list[Mapping | None]  # from `choose_mappings`
+    tol: float
+    ftol: float
+    max_iter: int
+    max_time: float
+    target: float
+    callback: Callable[[Iterate], Any] | None
+    progress: Progress | None
+
+    def run(self, problem: Problem, x: Matrix, warm: Result | None) -> Result:
+        """It overwrites x."""
+        run = Run(x, self.tol, self.ftol, self.target, min(self.max_iter, 2**62))
+        parts = assemble(problem, self.mappings, run, warm)
+        method = instantiate(METHODS[self.method].build(parts, self.options))
+        driver = Driver(method, run, self.max_time, self.callback, self.progress)
+        result = self._result(driver.drive(), driver, parts)
+        if driver.error is not None:
+            summary = f"an operator raised {driver.error!r} in iteration {result.nit + 1}"
+            error = OperatorError(". ".join([summary, *getattr(driver.error, "__notes__", ())]))
+            error.result = result
+            raise error from driver.error
+        return result
+
+    def _result(self, status: Status, driver: Driver, parts: Parts) -> Result:
+        state, certificate = driver.state, parts.certificate
+        scales = (certificate.term_scales / state["strictness"]).tolist()
+        if status is Status.OPERATOR_ERROR or math.isnan(state["stationarity"]):
+            state["stationarity"] = math.inf
+            for term in certificate.model.terms:
+                term.z[:] = term.xi[:] = math.nan
+        return Result(
+            x=driver.run.x.copy(),  # the witnesses keep the original
+            status=status,
+            nit=max(int(state["nit"]), 0),
+            method=self.method,
+            history=driver.history(),
+            term_scales=tuple(1.0 if place is None else scales[place] for place in parts.places),
+            _witnesses=tuple(parts.witnesses),
+            **{name: state[name].item() for name in _PUBLISHED_BY_THE_RUN},
+        )
