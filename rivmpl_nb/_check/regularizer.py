@@ -101,7 +101,8 @@ def _check_prox_jacobian(probe: Probe, z: Matrix, step: float) -> None:
         size(d),
     )
     probe.call("value", probe.fill("prox", d, 0.5 * step))
-    probe.call("value", d)
+    if not probe.operator.is_constraint:
+        probe.call("value", d)
     probe.equal(
         "value or prox overwrites what linearize stored",
         probe.fill("prox_jacobian", z, step, d),

@@ -77,11 +77,17 @@ class Default(AcceleratedRiVMPL):
             self.is_in_x = True
         else:
             self.solve_subproblem(self.linearize(self.run.x))
-            is_far = norm(self.certificate.residual) > _NEAR * self.scales.force > 0.0
-            self.is_in_x = is_far and not self.model.is_folded[0]
+            self.is_in_x = self.is_far() and not self.model.is_folded[0]
             if self.is_in_x:
                 self.finisher.begin_warming()
         self.opening = LEADING
+
+    def is_far(self) -> bool:
+        """Whether the start is near neither a solution nor one of f alone, as the builders' are."""
+        model = self.model
+        model.manifold.project(model.point, model.smooth_gradient, self.candidate)
+        is_informed = norm(self.candidate) < _NEAR * norm(model.smooth_gradient)
+        return norm(self.certificate.residual) > _NEAR * self.scales.force > 0.0 and not is_informed
 
     def lead(self) -> None:
         run, before = self.run, self.run.work() + self.run.n_cg

@@ -142,7 +142,7 @@ def test_a_nan_in_the_subproblem_alone_leaves_the_last_good_point(calls, method)
 
 def test_a_nan_at_the_last_moment_is_no_success():
     solution = rv.solve(SOUND, tol=1e-9)
-    results = [rv.solve(failing("Same.vjp", calls, np.nan), solution) for calls in range(40)]
+    results = [rv.solve(failing("Same.vjp", calls, np.nan), solution) for calls in range(0, 300, 3)]
     assert results[-1].success and not results[0].success
     for result in results:
         assert result.success == (result.stationarity <= 1e-6)

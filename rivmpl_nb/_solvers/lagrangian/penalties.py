@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from ..._compile import Compiled
-from ..._linalg import copy, fill
+from ..._linalg import copy, fill, norm
+from ..model.certificate import Certificate
 from ..model.scales import ratio
 from .hessian import Hessian
 
 NEWTON_LEVEL = 1e3  # less lets x escape where f is concave, and more makes Newton crawl
 # At that level, sigma is at least this multiple of the curvature that its kinks must hold back.
 _OVER_CURVATURE, _GRADED_OVER_CURVATURE = 2.5, 10.0
+_OVER_MULTIPLIER = 3.0
 _SOFTEST_LEVEL, _SOFTENING = 10.0, 0.03
 _SMOOTH_LEVEL, _SMOOTH_ROOM = 1e4, 1e-2  # for a term whose F is this far from any kink
 # Beyond these levels the rounding of F, times sigma, drowns the gradient. x itself has none.
@@ -20,7 +22,8 @@ EXACT = 1e-14  # of the size of F: a mismatch that is only rounding
 
 
 class Penalties(Compiled):
-    def __init__(self, hessian: Hessian) -> None:
+    def __init__(self, hessian: Hessian, certificate: Certificate) -> None:
+        self.certificate = certificate
         self.hessian, self.metric, self.scales = hessian, hessian.metric, hessian.scales
         self.splits = hessian.lagrangian.splits
         model = self.scales.model
@@ -28,10 +31,20 @@ class Penalties(Compiled):
         self.bases, self.last_mismatches = np.zeros((2, len(self.splits)))
 
     def take_units(self) -> None:
-        """From the model's scales. In an uneven metric, the Hessian measures better ones."""
+        """From the model's scales and witnesses. In an uneven metric, the Hessian has better ones.
+
+        A weight far above its multiplier only makes a constraint. A sigma to match that weight would
+        leave a narrow, curved valley.
+        """
         for split in self.splits:
             scales = split.term.scales
-            split.unit = ratio(scales.variation, scales.size**2)
+            needed = max(
+                norm(split.term.xi), self.certificate.least_scale() / math.sqrt(scales.gain)
+            )
+            share = _OVER_MULTIPLIER * needed * scales.size / scales.variation
+            split.share = share if 0.0 < share < 1.0 else 1.0
+            if self.metric.is_even:
+                split.unit = split.share * ratio(scales.variation, scales.size**2)
             if not 0.0 < split.unit < math.inf:
                 split.unit = self.scales.typical_curvature() / scales.gain
 

@@ -57,7 +57,7 @@ class Refinement(Finisher):
         self.model, self.scales = certificate.model, certificate.scales
         self.lagrangian = Lagrangian(self.model)
         hessian = Hessian(self.lagrangian, self.scales)
-        self.metric, self.penalties = hessian.metric, Penalties(hessian)
+        self.metric, self.penalties = hessian.metric, Penalties(hessian, certificate)
         self.descent = Descent(hessian, run, cost, pairs)
         self.trial = Trial(run, certificate, self.descent, cost.moment)
         self.is_small = cost.factoring < math.inf
@@ -130,8 +130,7 @@ class Refinement(Finisher):
         self.model.linearize(self.lagrangian.point)
         self.scales.measure()
         self.lagrangian.write_witnesses()
-        if self.metric.is_even:
-            self.penalties.take_units()
+        self.penalties.take_units()
 
     def fit(self, is_strict: bool) -> None:
         """The metric, sigma and the noise, to the present point."""

@@ -28,6 +28,7 @@ class Split(Compiled):
         self.nearby: Any = term.another_mapping() if term.image.size else Mapping._interface
         self.is_linear = term.is_identity  # from `observe_bending`
         self.y, self.sigma = np.zeros(image_shape), 1.0
+        self.share = 1.0  # of the weight, that a multiplier needs
         self.response = 0.0  # |F'v|^2, from `measure`
         self.unit = 1.0  # the size of a multiplier over that of F
         is_separable = getattr(term.regularizer, "is_separable", False)
@@ -150,7 +151,7 @@ class Split(Compiled):
         for sign in (1.0, -1.0):
             combine(1.0, self.image, sign, change, term.scratch)
             variation = max(variation, abs(term.regularizer.value(term.scratch) - penalty))
-        unit = variation / max(self.response, dot(self.image, self.image))
+        unit = self.share * variation / max(self.response, dot(self.image, self.image))
         self.unit = unit if 0.0 < unit < math.inf else self.unit
 
     def observe_bending(self, x: Matrix, elsewhere: Matrix, first: Matrix, second: Matrix) -> None:
