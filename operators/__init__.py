@@ -16,12 +16,15 @@ from .manifolds.symplectic_stiefel import SymplecticStiefel
 from .mappings.affine import Affine
 from .mappings.composition import Composition
 from .mappings.identity import Identity
+from .mappings.jax_function import from_jax
 from .mappings.off_diagonal_gram import OffDiagonalGram
 from .mappings.outer_product import OuterProduct
 from .mappings.projection_residual import ProjectionResidual
+from .mappings.python_mapping import PythonMapping
 from .mappings.quadratic_forms import QuadraticForms
 from .mappings.row_differences import RowDifferences
 from .mappings.symplectic_residual import SymplecticResidual
+from .mappings.torch_function import from_torch
 from .regularizers.ball import Ball
 from .regularizers.box import Box
 from .regularizers.elastic_net import ElasticNet
@@ -40,6 +43,7 @@ from .regularizers.weighted_l1 import WeightedL1
 from .smooth.factored_quadratic import FactoredQuadratic
 from .smooth.least_squares import LeastSquares
 from .smooth.linear import Linear
+from .smooth.python_smooth import PythonSmooth
 from .smooth.trace_quadratic import TraceQuadratic
 from .smooth.weighted_sum import WeightedSum
 from .smooth.zero import Zero
@@ -77,6 +81,8 @@ __all__ = [
     "PositiveDefinite",
     "Product",
     "ProjectionResidual",
+    "PythonMapping",
+    "PythonSmooth",
     "QuadraticForms",
     "Regularizer",
     "Rotations",
@@ -90,4 +96,6 @@ __all__ = [
     "WeightedL1",
     "WeightedSum",
     "Zero",
+    "from_jax",
+    "from_torch",
 ]

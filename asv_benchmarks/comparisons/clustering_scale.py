@@ -35,7 +35,7 @@ def counts(n: int) -> tuple[Any, np.ndarray]:
 
 
 SETS = {
-    "moons, 2 features": lambda n: make_moons(n, noise=0.1, random_state=0),
+    "moons, 2 features": lambda n: make_moons(n, noise=0.07, random_state=0),
     "blobs, 20 features": lambda n: make_blobs(n, 20, centers=10, cluster_std=6, random_state=0),
     "cells, 500 features": lambda n: rv.datasets.synthetic_cells(n, 10, random_state=0),
     "counts, 2,000 sparse features": counts,

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from .._adapters import as_operator
+from .._derived import DerivedMapping
 from .._protocol import Mapping, NormMapping, Shape, Smooth
 from ..mappings.affine import Affine
 from ..mappings.composition import Composition
@@ -179,11 +180,15 @@ class SmoothFormula(Planned, Smooth):
         return repr(self.mapping)
 
 
+def is_smooth(value: Any) -> bool:
+    return isinstance(value, Smooth) or (hasattr(value, "value") and hasattr(value, "gradient"))
+
+
 def as_smooth(name: str, value: Any) -> Smooth:
     """Like `as_operator`, and a mapping will do."""
-    if not isinstance(value, type) and (isinstance(value, Mapping) or hasattr(value, "jvp")):
-        if not (hasattr(value, "value") and hasattr(value, "gradient")):
-            return SmoothFormula(as_operator(name, value, Mapping))
+    is_mapping = isinstance(value, Mapping) or hasattr(value, "jvp")
+    if is_mapping and not (isinstance(value, DerivedMapping) or is_smooth(value)):
+        return SmoothFormula(as_operator(name, value, Mapping))
     return as_operator(name, value, Smooth)
 
 

@@ -13,7 +13,7 @@ from rivmpl_nb import _validate
 from .._adapters import as_operator
 from .._protocol import Mapping, Smooth
 from .expression import Expression, text_of
-from .formula import Formula
+from .formula import Formula, is_smooth
 from .nodes.smooth_value import SmoothValue
 from .selection import JOINS, SELECTIONS
 from .shaping import UFUNCS
@@ -126,7 +126,7 @@ def _bind(function: Any, arguments: tuple[Any, ...], keywords: Any) -> tuple[lis
 def _operand(value: Any) -> Any:
     if isinstance(value, Formula):
         return value.expression
-    if isinstance(value, Smooth) or (hasattr(value, "value") and hasattr(value, "gradient")):
+    if is_smooth(value):
         return SmoothValue(as_operator("an operand", value, Smooth))
     if isinstance(value, Mapping) or hasattr(value, "jvp") or hasattr(value, "prox"):
         return as_operator("an operand of a formula", value, Mapping)

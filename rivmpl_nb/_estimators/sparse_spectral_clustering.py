@@ -95,7 +95,8 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
             start = normalize(np.eye(rank)[part] * np.sqrt(_degree(graph))[:, None], axis=0)
             lam = lam or 0.0
         else:
-            vectors = lowest_eigenvectors(laplacian, min(rank + 1, len(part)))
+            planar = X.shape[1] <= 2
+            vectors = lowest_eigenvectors(laplacian, min(rank + 1, len(part)), planar)
             start = vectors[:, :rank]
             lam = _default_weight(laplacian, vectors) if lam is None else lam
         try:

@@ -127,10 +127,11 @@ def test_the_principal_scores_of_many_samples(form, noise):
         np.arange(1200.0)[:, None],
     ],
 )
-def test_the_start_has_the_lowest_eigenvalues(samples):
+@pytest.mark.parametrize("planar", [False, True])
+def test_the_start_has_the_lowest_eigenvalues(samples, planar):
     links = kneighbors_graph(samples, 10)
     laplacian = rv.graphs.normalized_laplacian(links + links.T)
-    vectors = lowest_eigenvectors(laplacian, 6)
+    vectors = lowest_eigenvectors(laplacian, 6, planar)
     exact = np.linalg.eigvalsh(laplacian.toarray())[:6]
     np.testing.assert_allclose(vectors.T @ vectors, np.eye(6), atol=1e-12)
     np.testing.assert_allclose(vectors.T @ laplacian @ vectors, np.diag(exact), 1e-4, 1e-12)

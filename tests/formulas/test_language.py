@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
@@ -191,6 +192,30 @@ def test_own_and_catalogue_operators_stand_in_formulas():
         (smooth * X, lambda x: np.sum((A @ x - B) ** 2) / 2 * x),
     ]:
         assert_matches_numpy(function, POINT, RNG, formula)
+
+
+def test_plain_python_stands_in_formulas():
+    L, square = aslinearoperator(A), aslinearoperator(A[:4])
+    sums = op.PythonMapping(
+        lambda x: x.cumsum(axis=0),
+        lambda x, v: v.cumsum(axis=0),
+        lambda x, w: w[::-1].cumsum(axis=0)[::-1],
+    )
+    cosines = op.PythonSmooth(lambda x: np.cos(x).sum(), lambda x: -np.sin(x))
+    for formula, function in [
+        (np.sin(sums) * cosines, lambda x: np.sin(x.cumsum(axis=0)) * np.cos(x).sum()),
+        (B - 2 * op.Affine(L), lambda x: B - 2 * A @ x),
+        (np.exp(X.T @ L.T), lambda x: np.exp(x.T @ A.T)),
+        (op.Composition(op.Affine(L), X**2).T, lambda x: (A @ x**2).T),
+        (np.trace(X.T @ square @ X), lambda x: np.trace(x.T @ A[:4] @ x)),
+        (((op.Affine(L) - B) ** 2).sum(), lambda x: np.sum((A @ x - B) ** 2)),
+        (np.trace(X @ X.T @ square), lambda x: np.trace(x @ x.T @ A[:4])),
+    ]:
+        assert_matches_numpy(function, POINT, RNG, formula)
+        problem = rv.Problem(op.Stiefel(4, 2), formula.sum(), [(op.Frobenius(), formula)])
+        result = rv.solve(problem, max_iter=3, random_state=0)
+        value = function(result.x)
+        assert result.fun == pytest.approx(np.sum(value) + np.linalg.norm(value))
 
 
 def test_a_formula_pickles_and_passes_the_check():

@@ -153,3 +153,14 @@ def test_solutions_with_a_condition_number_of_a_million(n):
         )
         assert result.success, result.message
         assert_allclose(linalg.eigvalsh(result.x, truth), 1.0, atol=1e-3)
+
+
+def test_a_likelihood_with_that_condition_number_in_the_units_of_a_rough_guess():
+    rng, n = np.random.default_rng(0), 30
+    truth = ill_conditioned(n, 1e6, rng)
+    samples = rng.standard_normal((3 * n, n)) @ np.linalg.cholesky(truth).T
+    root = np.linalg.cholesky(samples.T @ samples / len(samples))
+    matrix = root @ X @ root.T
+    loss = np.trace(np.linalg.inv(truth) @ matrix) - np.linalg.slogdet(X)[1]
+    found = root @ solved(rv.Problem(op.PositiveDefinite(n), loss)).x @ root.T
+    assert_allclose(linalg.eigvalsh(found, truth), 1.0, atol=1e-3)
