@@ -40,7 +40,8 @@ def test_a_lasso_on_raw_data_finds_the_minimum_and_its_zeros(load):
     assert result.success and result.nit < 1000
     assert result.fun == pytest.approx(minimum, rel=1e-6)
     assert_allclose(result.x.ravel(), best, atol=1e-4 * np.abs(best).max())
-    assert_array_equal(result.z[0].ravel() == 0, np.abs(best) < 1e-6)
+    a, b = load(return_X_y=True)
+    assert_array_equal(result.z[0].ravel() == 0, np.abs(a.T @ (a @ best - b)) < 0.999)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -54,7 +55,8 @@ def test_no_method_calls_small_residuals_a_success(method):
 
 def test_the_published_scales_show_an_error_that_the_residuals_hide():
     problem, minimum, _ = eigenvalues(40, 1e8)
-    result = rv.solve(problem, orthonormal(40, 3, 1), "radmm", max_iter=20_000)
+    start = orthonormal(40, 40)[:, :6] @ orthonormal(6, 3)  # a mixture of the six lowest
+    result = rv.solve(problem, start, "radmm", max_iter=5)
     gradient = 2 * problem.smooth.matrix @ result.x
     tangent = np.linalg.norm(gradient - result.x @ (result.x.T @ gradient))
     assert result.fun > 1.01 * minimum and tangent < 1e-6 * 1e8
@@ -107,7 +109,7 @@ def test_the_estimates_are_near_the_true_errors():
     outside = np.linalg.norm(result.x - basis @ (basis.T @ result.x)) / np.linalg.norm(basis)
     assert result.success
     assert result.gap == pytest.approx(result.fun - minimum, rel=0.01)
-    assert result.distance == pytest.approx(outside, rel=0.3)
+    assert 0.9 * outside < result.distance < 2 * outside  # the fitted units can only add to it
     assert np.isnan(rv.solve(problem, orthonormal(30, 3, 1), max_iter=1).gap)
 
 

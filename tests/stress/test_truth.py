@@ -19,7 +19,8 @@ def test_no_success_is_false_and_nearly_all_converge():
     for case in small_cases(200):
         result = rv.solve(case.problem, case.x0)
         assert truth.lies(case, result) == [], case.description
-        missed += [case.description] * (case.condition <= 1e6 and not result.success)
+        if case.condition <= 1e6 and not result.success:
+            missed.append(case.description)
     assert len(missed) <= 1, missed
 
 

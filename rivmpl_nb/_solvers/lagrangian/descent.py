@@ -47,14 +47,11 @@ class Descent(Compiled):
     def force(self) -> float:
         return self.metric.force(self.lagrangian.gradient)
 
-    def rounding(self) -> float:
-        """The least error of a gradient, which unlike the measured one does not grow with sigma."""
-        return 4.0 * EPS * (self.hessian.length + self.metric.force(self.lagrangian.pull))
-
     def find_loose_step(self, follows_full_step: bool) -> None:
         system, before = self.system, self.system.run.n_cg
         goal = self.force() * (_CLOSER_FORCING if follows_full_step else _FORCING)
         system.goal, system.wish, system.deadline = goal, goal, 0.0
+        system.ignores_concavity = False
         self.find_newton_step(_RESOLUTION, self.cg_limit)
         if system.run.n_cg - before >= self.cg_limit and self.t > FULL_STEP:
             self.cg_limit = min(2 * self.cg_limit, MOST_CG)
@@ -63,8 +60,8 @@ class Descent(Compiled):
         """To the system's present orders."""
         system, force = self.system, self.force()
         self.hessian.linearize()
-        system.floor = self.rounding()
-        ridge = self.damping * force + system.floor / resolution
+        system.floor = self.noise.floor()
+        ridge = self.damping * force + self.noise.least_gradient() / resolution
         system.ridge = ridge / max(self.hessian.length, force)
         system.solve(limit)
         self.decrement = -dot(self.lagrangian.gradient, system.step)

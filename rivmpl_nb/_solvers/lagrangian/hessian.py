@@ -24,6 +24,8 @@ class Hessian(Compiled):
         self.nearby = scales.model.another_manifold()  # linearized at other points
         self.normal = np.empty(shape)  # the part of the gradient that the manifold holds
         self.moved, self.total, self.scratch = np.empty((3, *shape))
+        # Terms on x itself say nothing about the units of its entries.
+        self.has_units = len(lagrangian.mapped) > 0 or not lagrangian.smooth.is_zero
         self.length = 1.0  # of x, in the metric
         self.reach, self.is_precise = _LONGEST, False
         self.bend_length = 0.0  # that of the step along the manifold, or 0 if it exerts no force
@@ -36,6 +38,12 @@ class Hessian(Compiled):
         difference(1.0, lagrangian.total, lagrangian.gradient, self.normal)
         self.bend_length = self.scales.unit_length() * (norm(self.normal) > 0.0)
         self.measure_length()
+
+    def is_curved(self) -> bool:
+        is_curved = self.bend_length > 0.0
+        for split in self.lagrangian.mapped:
+            is_curved |= not split.is_linear
+        return is_curved
 
     def measure_length(self) -> None:
         metric, scales = self.metric, self.scales
@@ -87,7 +95,7 @@ class Hessian(Compiled):
         combine(1.0, self.lagrangian.point, _LONGEST * self.length / self.metric.length(v), v, v)
         for split in self.lagrangian.mapped:
             split.observe_bending(self.lagrangian.point, v, product, squares)
-        for sweep in range(_SWEEPS):
+        for sweep in range(_SWEEPS if self.has_units else 0):
             self.measure_length()
             if not self.metric.is_even:
                 self.measure_terms(v, product)

@@ -33,6 +33,7 @@ class NewtonSystem(Compiled):
         # It goes on to `wish` until the work reaches `deadline`. Below `floor` lie rounding errors.
         self.ridge = self.goal = self.wish = self.deadline = self.floor = 0.0
         self.grace = 0.0  # up to this work it ignores an abort
+        self.ignores_concavity = self.has_factored = False
         self.is_solved = self.is_concave = False
 
     def restart(self) -> None:
@@ -61,7 +62,7 @@ class NewtonSystem(Compiled):
                 preconditioner.add_constraints()
         self.conjugate_gradient(limit)
         if self.debt > factor.cost:
-            self.hessian.is_precise = True
+            self.hessian.is_precise = self.has_factored = True
             factor.form(self.ridge, self.search, self.product)
             preconditioner.prepare(self.ridge)
             self.debt = -math.inf
@@ -127,7 +128,8 @@ class NewtonSystem(Compiled):
             curvature, previous, reach = dot(search, product), square, metric.length(search)
             t = square / abs(curvature)
             if not curvature > 0.0 or t * reach > radius:
-                self.is_solved = size <= self.floor  # then rounding errors found a flat direction
+                # Below the floor, it is rounding errors that found a flat direction.
+                self.is_solved = size <= self.floor or self.ignores_concavity
                 if not self.is_solved:
                     self.is_concave = not curvature > 0.0
                     axpy(min(t, max(radius - length, 0.0) / reach), search, step)
@@ -136,7 +138,7 @@ class NewtonSystem(Compiled):
             axpy(-t, product, residual)
             size, length = metric.force(residual), metric.length(step)
             if size <= 0.1 * mark and size <= 10.0 * self.goal:
-                is_still = length <= _STILL * marked_length or size <= self.floor
+                is_still = length <= _STILL * marked_length
                 self.is_solved, mark, marked_length = is_still and size <= self.goal, size, length
             self.is_solved |= size <= self.wish
         return limit

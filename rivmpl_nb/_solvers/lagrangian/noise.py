@@ -38,7 +38,12 @@ class Noise(Compiled):
         if scales.length <= scales.least_length:  # x counts as zero
             sizes += self.metric.typical * scales.least_length**2
         self.value += 4.0 * EPS * sizes
-        self.gradient += 2.0 * EPS * self.metric.force(lagrangian.pull)
+        self.gradient += 0.5 * self.least_gradient()
+
+    def least_gradient(self) -> float:
+        """The error of any gradient, which unlike the measured one does not grow with sigma."""
+        forces = self.metric.force(self.lagrangian.pull) + self.metric.force(self.lagrangian.total)
+        return 4.0 * EPS * (self.hessian.length + forces)
 
     def shake(self, seed: int, point: Matrix, share: float, out: Matrix) -> None:
         """Move every entry up or down by this share of itself."""
@@ -47,8 +52,11 @@ class Noise(Compiled):
         for i in range(moved.size):
             moved[i] = entries[i] * (1.0 + math.copysign(share, moved[i]))
 
+    def floor(self) -> float:
+        return 3.0 * self.gradient
+
     def drowns(self, force: float) -> bool:
         return self.beyond(force) == 0.0
 
     def beyond(self, force: float) -> float:
-        return max(force - 3.0 * self.gradient, 0.0)
+        return max(force - self.floor(), 0.0)

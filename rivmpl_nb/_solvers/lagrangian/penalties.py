@@ -16,8 +16,6 @@ _OVER_CURVATURE, _GRADED_OVER_CURVATURE = 2.5, 10.0
 _OVER_MULTIPLIER = 3.0
 _SOFTEST_LEVEL, _SOFTENING = 10.0, 0.03
 _SMOOTH_LEVEL, _SMOOTH_ROOM = 1e4, 1e-2  # for a term whose F is this far from any kink
-# Beyond these levels the rounding of F, times sigma, drowns the gradient. x itself has none.
-_HIGHEST_LEVEL, _HIGHEST_LEVEL_ON_X = 1e9, 1e20
 EXACT = 1e-14  # of the size of F: a mismatch that is only rounding
 
 
@@ -58,7 +56,7 @@ class Penalties(Compiled):
             is_smooth = room > _SMOOTH_ROOM * term.scales.size
             least = _SMOOTH_LEVEL * is_smooth
             if self.is_lone_norm and room > 0.0:  # its one kink must not be smoothed as far as F
-                least = min(_SMOOTH_LEVEL * _SMOOTH_ROOM * term.scales.size / room, _HIGHEST_LEVEL)
+                least = _SMOOTH_LEVEL * _SMOOTH_ROOM * term.scales.size / room
             split.restart(max(level, least) * split.unit)
             self.bases[i] = split.unit
 
@@ -75,6 +73,7 @@ class Penalties(Compiled):
             base = max(split.unit, curvature / NEWTON_LEVEL)
             if split.is_graded():
                 base = _GRADED_OVER_CURVATURE * metric.typical / NEWTON_LEVEL
+                base = max(base, split.unit * metric.typical / metric.largest)
             if not 0.25 < base / self.bases[i] < 4.0:  # the measurements are that noisy
                 split.set_sigma(split.sigma * base / self.bases[i])
                 self.bases[i] = base
@@ -102,9 +101,8 @@ class Penalties(Compiled):
         for i in range(len(self.splits)):
             split, last = self.splits[i], self.last_mismatches[i]
             size, mismatch = split.term.scales.size, split.mismatch
-            highest = _HIGHEST_LEVEL_ON_X if split.term.is_identity else _HIGHEST_LEVEL
             lags = mismatch * min(mismatch / last, 1.0) ** rounds > max(goal, EXACT) * size
-            if lags and split.sigma < highest * split.unit:
+            if lags:
                 split.set_sigma(growth * split.sigma)
             has_fallen |= EXACT * size < mismatch < 0.7 * last
             self.last_mismatches[i] = mismatch

@@ -168,7 +168,7 @@ class Refinement(Finisher):
         """Give the run the point if it is better, and put it on trial if its residuals allow."""
         run, lagrangian, tol = self.run, self.lagrangian, self.run.tol
         fun, stationarity = lagrangian.objective(), self.stationarity()
-        is_still = self.descent.move <= max(1e4 * tol, 1e-4)
+        is_still = self.descent.move <= self.trial.stillness
         if stationarity <= tol and self.stage != NEWTON:
             self.stage = NEWTON
             self.fit(False)
@@ -262,7 +262,10 @@ class Refinement(Finisher):
             self.trial,
             self.descent.system,
         )
-        if trial.is_open and trial.steps == 0 and trial.is_exact_fit():
+        is_costly = (
+            not self.is_small or self.steps > _TRIAL_STEPS
+        )  # to take a fit to its last digits
+        if trial.is_open and trial.steps == 0 and is_costly and trial.is_exact_fit():
             return CONFIRMED
         age = self.steps - self.fitted_at
         is_stale = age >= (_FRESH_STEPS if self.travel > _STALE_TRAVEL else _STALE_STEPS)
@@ -284,6 +287,7 @@ class Refinement(Finisher):
             self.stiffenings -= 1
             self.penalties.multiply(10.0)
             lagrangian.evaluate(lagrangian.point)
+            descent.measure_noise()
             return GOING
         descent.take_newton_step()
         self.count_step()
@@ -343,5 +347,5 @@ class Refinement(Finisher):
             self.idle = 0
         self.begin_round()
         self.least_force = descent.force()
-        if self.steps >= self.fitted_at + _FRESH_STEPS:
+        if is_on_trial or self.steps >= self.fitted_at + _FRESH_STEPS:
             descent.measure_noise()

@@ -13,6 +13,8 @@ from ..model.term import Term
 # Beyond this multiple of its unit, sigma costs xi more than five digits, and a second prox with a
 # sigma that is smaller by the other factor restores them.
 _BLURRING, _RESTATING = 1e5, 1e-6
+# Beyond this multiple, the rounding of F times sigma drowns the gradient. x itself has none.
+_HIGHEST_LEVELS = (1e9, 1e13)
 # The ratio between two grades of sigma. Each grade costs a prox, and wider ones fit less well.
 _GRADE = 30.0
 
@@ -49,6 +51,8 @@ class Split(Compiled):
         self.set_sigma(sigma)
 
     def set_sigma(self, sigma: float) -> None:
+        if not self.is_graded():
+            sigma = min(sigma, _HIGHEST_LEVELS[int(self.term.is_identity)] * self.unit)
         self.sigma = max(sigma, 2.0 * self.term.weak_convexity)  # or the prox is undefined
 
     def is_graded(self) -> bool:

@@ -24,6 +24,8 @@ _REQUIRED, _WISHED, _DEEPEST = 0.03, 1e-5, 1e-7  # the residual of its system, o
 # many tol is first lowered. A damping far below 1 would let x drift along a symmetry.
 _QUIET, _DAMPING = 10.0, 0.3
 _FIRST_CG_LIMIT = 1000  # or the work of the solve so far. It doubles while that is too little.
+_STILL = 1e-2  # of the length of x. It falls with each refutation, since trials are costly steps.
+_PLATEAU = 0.1  # of that length: a move this far that leaves the objective as it was
 _ENDLESS = 1e8  # times the natural step: a prox this long reaches the minimum of theta
 _BORNE_OUT = 0.5  # of the gradient: with more left, a kink lay where the system saw none
 
@@ -37,6 +39,9 @@ class Trial(Compiled):
         self.steps = self.cg_limit = self.drifts = 0
         self.gain = 0.0  # of all its steps
         self.force = 0.0  # before the step
+        self.stillness = max(_STILL, DISTANCE * run.tol)  # the longest last step before a trial
+        # The objective is level around x. The Lagrangian is not: below a curved theta it bends down.
+        self.is_on_plateau = False
         self.move = np.empty_like(run.x)
 
     def open(self) -> None:
@@ -76,11 +81,14 @@ class Trial(Compiled):
             enough = 0.4 * UNEXPLAINED * tol * fun / length
             enough = enough if fun > ZERO * descent.noise.value else math.inf
             goal = max(min(_REQUIRED * force, enough), _DEEPEST * force)
-            system.wish = max(min(_WISHED * force, 0.1 * goal), min(descent.rounding(), enough))
+            system.wish = max(
+                min(_WISHED * force, 0.1 * goal), min(descent.noise.least_gradient(), enough)
+            )
             system.goal, system.deadline = max(goal, system.wish), self.deadline
         else:
             descent.damping = min(descent.damping, 1.0)
             system.goal = system.wish = max(1e-4 * force, 0.3 * _QUIET * tol * length)
+        system.ignores_concavity = self.is_on_plateau
         descent.find_newton_step(max(0.3 * DISTANCE * tol, 1e-9), self.cg_limit)
         self.steps += 1
         self.cg_limit = self.cg_limit if system.is_solved else min(2 * self.cg_limit, MOST_CG)
@@ -104,17 +112,24 @@ class Trial(Compiled):
         return 0.0 < 2.0 * self.gain < FLAT * self.hessian.metric.length(self.move) ** 2
 
     def is_in_endless_valley(self) -> bool:
-        return self.is_drifting() and self.drifts >= DRIFTS - 1
+        """Where the valley is straight, or the Newton matrix factored, Newton finds its end."""
+        is_hard = self.hessian.is_curved() and not self.descent.system.has_factored
+        return self.is_on_plateau or (is_hard and self.drifts >= DRIFTS - 1 and self.is_drifting())
 
     def close_if_refuted(self) -> None:
         if self.error(0.0, 0.0) > self.run.tol:
             self.is_open, self.drifts = False, self.drifts + 1 if self.is_drifting() else 0
+            self.stillness = max(0.1 * self.stillness, min(DISTANCE * self.run.tol, _STILL))
+            change = abs(self.lagrangian.objective() - self.model.fun)
+            is_level = change <= self.descent.noise.value and self.certificate.distance > _PLATEAU
+            self.is_on_plateau |= is_level and self.descent.system.is_concave
 
     def error(self, untaken: float, force: float) -> float:
         """With this share of the last step still to go, and this gradient left after it."""
         descent, lagrangian, move = self.descent, self.lagrangian, self.move
         metric, length = self.hessian.metric, self.hessian.length
         gap, is_isolated = self.model.fun - lagrangian.value, not self.is_in_endless_valley()
+        combine(1.0, lagrangian.point, -1.0, self.model.point, move)
         if untaken > 0.0:
             axpy(untaken, descent.system.step, move)
             gap += 0.5 * descent.decrement * untaken**2
