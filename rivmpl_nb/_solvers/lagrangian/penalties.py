@@ -31,8 +31,8 @@ class Penalties(Compiled):
     def take_units(self) -> None:
         """From the model's scales and witnesses. In an uneven metric, the Hessian has better ones.
 
-        A weight far above its multiplier only makes a constraint. A sigma to match that weight would
-        leave a narrow, curved valley.
+        A weight far above its multiplier only makes a constraint. A sigma to match that weight
+        would leave a narrow, curved valley.
         """
         for split in self.splits:
             scales = split.term.scales

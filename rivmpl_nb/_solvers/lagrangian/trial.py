@@ -40,7 +40,7 @@ class Trial(Compiled):
         self.gain = 0.0  # of all its steps
         self.force = 0.0  # before the step
         self.stillness = max(_STILL, DISTANCE * run.tol)  # the longest last step before a trial
-        # The objective is level around x. The Lagrangian is not: below a curved theta it bends down.
+        # The objective is level around x. The Lagrangian is not: under a curved theta it sags.
         self.is_on_plateau = False
         self.move = np.empty_like(run.x)
 
