@@ -46,7 +46,7 @@ def _cholesky_solve(factor: Matrix, b: Matrix) -> None:
 @compiled_as(_cholesky_solve)
 def cholesky_solve(factor: Matrix, b: Matrix) -> None:
     """Replace the entries of b, as one vector, with (L L^T)^-1 b, for the result of `cholesky`."""
-    b.flat = linalg.cho_solve((factor, True), b.ravel(), check_finite=False)
+    b[:] = linalg.cho_solve((factor, True), b.ravel(), check_finite=False).reshape(b.shape)
 
 
 def _inverse_cholesky(a: Matrix) -> bool:

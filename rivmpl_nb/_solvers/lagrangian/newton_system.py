@@ -25,7 +25,9 @@ class NewtonSystem(Compiled):
         self.hessian, self.lagrangian, self.metric = hessian, hessian.lagrangian, hessian.metric
         self.preconditioner, self.factor = Preconditioner(hessian), DenseFactor(hessian, run, cost)
         self.run, self.solving_cost = run, cost.solving
-        self.step, self.residual, self.search, self.product = np.empty((4, *hessian.normal.shape))
+        self.step, self.residual, self.search, self.product = (
+            np.empty_like(hessian.normal) for _ in range(4)
+        )
         self.needs_constraints, self.factors = False, 0
         self.debt = 0.0  # the work of CG that a new factor would have saved
 

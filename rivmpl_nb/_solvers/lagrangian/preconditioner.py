@@ -31,7 +31,8 @@ class Preconditioner(Compiled):
         on_x = [term for term in model.terms if term.is_identity]
         self.regularizer: Any = on_x[0].another_regularizer() if on_x else Regularizer._interface
         self.step = 0.0  # of its prox, or 0 if it is not used
-        self.shifted, self.held, self.free, self.first, self.second = np.empty((5, *shape))
+        self.shifted, self.held, self.free = (np.empty(shape) for _ in range(3))
+        self.first, self.second = np.empty(shape), np.empty(shape)
 
         self.normal_rows, self.normal_columns = model.manifold.normal_shape()
         most = min(_MOST_CONSTRAINTS, math.prod(shape) // 2)

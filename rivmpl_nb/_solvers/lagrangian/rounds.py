@@ -1,0 +1,250 @@
+"""The method of multipliers in x: rounds of descent on the Lagrangian, each with new multipliers.
+
+It has three stages. Warming follows a fixed, slow rise of sigma from almost nothing, on a landscape
+that has few local minima. L-BFGS then takes the rounds while they are short, and Newton the rest.
+"""
+
+import math
+
+from ..._compile import Compiled
+from ..._linalg import norm
+from ..cost import Cost
+from ..model.certificate import ZERO, Certificate
+from ..model.finisher import CONFIRMED, EXHAUSTED, GOING, WARMED
+from ..model.quasi_newton import QuasiNewton
+from ..model.run import Run
+from ..model.scales import ratio
+from .descent import Descent
+from .function import Lagrangian
+from .hessian import Hessian
+from .penalties import Penalties
+from .trial import Trial
+
+WARMING, QUASI_NEWTON, NEWTON = range(3)
+
+# Warming: the last level, the factor between rounds, and a round's steps. A slower
+# rise finds hardly better minima, and a faster one loses most of the gain.
+_WARM, _WARMING_GROWTH, _WARMING_STEPS = 10.0, 1.15, 5
+# L-BFGS: the share of the multipliers' lag at which a round ends, and the
+# steps in a round after which Newton's method is faster.
+_LAG_SHARE, _LONGEST_ROUND = 0.3, 60
+_TOO_SMOOTH_ROUNDS = 4  # in which a start may prove better than the smoothing can tell
+# The factor on sigma for L-BFGS and for Newton, and for rounds that a dense factor makes easy.
+# Larger ones change more kinks than a round can follow.
+_GROWTH, _NEWTON_GROWTH, _EASY_GROWTH, _EASY_ROUND = 1.7, 2.5, 10.0, 2
+_AIM, _PATIENCE = 0.3, 5.0  # the mismatch should reach this share of tol within so many rounds
+_MEASURE_EVERY = 10  # its rounds
+# The metric is fitted again after so many Newton steps, or after fewer and this much travel.
+_STALE_STEPS, _FRESH_STEPS, _STALE_TRAVEL, _FAR_TRAVEL = 15, 3, 0.03, 0.5
+# A Newton round ends when the decrease that is left is this share of what new multipliers gain.
+# Ending sooner raises sigma for a lag that is really the descent's; ending later wastes steps.
+_ROUND_SHARE = 0.3
+# sigma is too large for the distance that is left if the line searches are cut this often while
+# the objective falls by this multiple of the smoothing's error.
+_CUTS, _FAR = 4, 10.0
+_IDLE_IN_TRIAL, _IDLE = 3, 12  # Newton steps without any progress
+# These bound the steps that `max_iter` does not see: of one trial, and with no better point.
+_TRIAL_STEPS, _UNIMPROVED = 60, 2000
+
+
+class Rounds(Compiled):
+    def __init__(self, run: Run, certificate: Certificate, cost: Cost, pairs: QuasiNewton) -> None:
+        self.run, self.certificate = run, certificate
+        self.model, self.scales = certificate.model, certificate.scales
+        self.lagrangian = Lagrangian(self.model)
+        hessian = Hessian(self.lagrangian, self.scales)
+        self.metric, self.penalties = hessian.metric, Penalties(hessian, certificate)
+        self.descent = Descent(hessian, run, cost, pairs)
+        self.trial = Trial(run, certificate, self.descent, cost.moment)
+        self.is_small = cost.factoring < math.inf
+        self.stage, self.level = NEWTON, 0.0
+        self.steps = self.improved_at = self.rounds = self.round_steps = 0
+        self.round_fun = 0.0  # the objective when the round began
+        self.fitted_at, self.travel = 0, 0.0  # the step of the last fit, and the way since
+        self.idle, self.least_force = 0, math.inf
+        self.cuts, self.stiffenings, self.is_convex = 0, 0, True
+
+    def restart(self, stage: int, level: float) -> None:
+        self.stage, self.level, self.trial.is_open = stage, level, False
+        self.steps = self.improved_at = self.rounds = self.round_steps = self.idle = self.cuts = (
+            self.stiffenings
+        ) = 0
+        self.round_fun, self.least_force, self.is_convex = self.model.fun, math.inf, True
+        self.descent.restart()
+        self.penalties.start(level)
+        self.lagrangian.evaluate(self.model.point)
+
+    def show(self) -> None:
+        """Give the model the Lagrangian's point and witnesses, and measure its scales there."""
+        self.model.linearize(self.lagrangian.point)
+        self.scales.measure()
+        self.lagrangian.write_witnesses()
+        self.penalties.take_units()
+
+    def fit(self, is_strict: bool) -> None:
+        """The metric, sigma and the noise, to the present point."""
+        self.fitted_at, self.travel = self.steps, 0.0
+        self.descent.calibrate()
+        self.penalties.follow_metric(is_strict)
+        self.lagrangian.evaluate(self.lagrangian.point)
+        self.descent.measure_noise()
+
+    def noise(self) -> float:
+        return max(self.scales.rounding(), self.descent.noise.value)
+
+    def needs_only_descent(self, fun: float) -> bool:
+        """Whether the point would go on trial if its gradient were small."""
+        tol, noise = self.run.tol, self.descent.noise.value
+        is_tight = fun - self.lagrangian.value <= tol * abs(fun) + noise or abs(fun) <= ZERO * noise
+        is_best = fun <= self.run.fun + self.noise()
+        return is_tight and is_best and self.penalties.mismatch() <= 0.9 * tol
+
+    def count_step(self) -> None:
+        self.run.n_inner += 1
+        self.steps += 1
+        self.round_steps += 1
+
+    def quasi_newton_step(self) -> float:
+        descent, lagrangian, run = self.descent, self.lagrangian, self.run
+        descent.take_quasi_newton_step()
+        self.count_step()
+        is_over = descent.force() <= _LAG_SHARE * self.penalties.lag()
+        if is_over and self.penalties.mismatch() <= run.tol:
+            is_over = not self.needs_only_descent(lagrangian.objective())
+        if self.stage == WARMING:
+            is_over = self.round_steps >= _WARMING_STEPS or descent.t == 0.0
+        if not (is_over or descent.t == 0.0 or self.round_steps >= _LONGEST_ROUND):
+            return GOING
+        size = norm(lagrangian.point) / self.scales.unit_length()
+        if self.rounds % _MEASURE_EVERY == _MEASURE_EVERY - 1 or not 0.5 < size < 2.0:
+            self.show()
+            self.certificate.residuals()
+        if self.stage == WARMING:
+            self.level *= _WARMING_GROWTH
+            self.penalties.next_round(1.0, 0.0, 0.0)
+            self.penalties.raise_to(self.level)
+            self.begin_round()
+            return WARMED if self.level > _WARM else GOING
+        if not is_over:
+            self.stage = NEWTON
+            self.fit(False)
+        elif (
+            run.state[0]["nit"] == 0
+            and lagrangian.objective() > run.fun
+            and self.rounds < _TOO_SMOOTH_ROUNDS
+        ):
+            self.penalties.multiply(10.0)  # the start is better than this smoothing can tell
+            lagrangian.evaluate(run.x)
+            self.begin_round()
+        else:
+            self.penalties.next_round(_GROWTH, _AIM * run.tol, _PATIENCE)
+            self.begin_round()
+        return GOING
+
+    def begin_round(self) -> None:
+        lagrangian, run = self.lagrangian, self.run
+        self.round_steps, self.round_fun = 0, run.fun
+        self.rounds += 1
+        run.n_subproblems += 1
+        self.descent.pairs.has_last = False
+        lagrangian.evaluate(lagrangian.point)
+        # At the run's point the Lagrangian is below the objective, so this one has strayed.
+        has_strayed = lagrangian.value > run.fun + 10.0 * self.noise()
+        if has_strayed and self.stage != WARMING and not self.trial.is_open:
+            self.penalties.multiply(3.0)
+            lagrangian.evaluate(run.x)
+
+    def newton_step(self) -> float:
+        descent, lagrangian, trial, system = (
+            self.descent,
+            self.lagrangian,
+            self.trial,
+            self.descent.system,
+        )
+        is_costly = (
+            not self.is_small or self.steps > _TRIAL_STEPS
+        )  # to take a fit to its last digits
+        if trial.is_open and trial.steps == 0 and is_costly and trial.is_exact_fit():
+            return CONFIRMED
+        age = self.steps - self.fitted_at
+        is_stale = age >= (_FRESH_STEPS if self.travel > _STALE_TRAVEL else _STALE_STEPS)
+        if (is_stale or self.travel > _FAR_TRAVEL) and not trial.is_open:
+            self.show()
+            self.certificate.residuals()
+            self.fit(False)
+        force = descent.force()
+        if not math.isfinite(force + lagrangian.value + descent.hessian.length):
+            return EXHAUSTED
+        if trial.is_open:
+            trial.find_step()
+        else:
+            descent.find_loose_step(descent.t == 1.0 and self.round_steps > 0)
+        self.is_convex &= not system.is_concave
+        if system.is_aborted():
+            return GOING
+        if system.is_concave and trial.is_open and self.stiffenings > 0 and len(lagrangian.splits):
+            self.stiffenings -= 1
+            self.penalties.multiply(10.0)
+            lagrangian.evaluate(lagrangian.point)
+            descent.measure_noise()
+            return GOING
+        descent.take_newton_step()
+        self.count_step()
+        self.travel += descent.move
+        if trial.is_open:
+            if trial.confirms(self.penalties, self.idle > _IDLE_IN_TRIAL):
+                return CONFIRMED
+            trial.close_if_refuted()
+        self.review(force)
+        is_endless = self.steps > self.improved_at + _UNIMPROVED or (
+            trial.is_open and trial.steps > _TRIAL_STEPS
+        )
+        return EXHAUSTED if self.idle > _IDLE or is_endless else GOING
+
+    def review(self, force: float) -> None:
+        """After a Newton step from a gradient of this size: end the round, or soften it."""
+        descent, lagrangian, trial = self.descent, self.lagrangian, self.trial
+        new_force, fun, at_floor = (
+            descent.force(),
+            lagrangian.objective(),
+            descent.noise.drowns(force),
+        )
+        gains = descent.line_search.decrease > 2.0 * descent.noise.value
+        is_lower = new_force < 0.7 * self.least_force and not at_floor
+        self.idle = 0 if gains or is_lower else self.idle + 1
+        self.least_force = min(self.least_force, new_force)
+        self.cuts = self.cuts + 1 + (descent.t < 0.1) if descent.t < 0.5 else max(self.cuts - 1, 0)
+
+        is_due = trial.has_time() if trial.is_open else at_floor or not self.needs_only_descent(fun)
+        left, gain = descent.decrement * ratio(new_force, force) ** 2, lagrangian.dual_gain()
+        is_undamped = (
+            descent.ridge_force() * self.metric.length(descent.system.step)
+            <= 0.5 * descent.decrement
+        )
+        is_solved = (
+            left <= _ROUND_SHARE * gain and new_force <= self.penalties.lag() and is_undamped
+        )
+        if gain > 0.0 and is_due and (is_solved or at_floor):
+            self.end_newton_round()
+        elif (
+            self.cuts >= _CUTS
+            and self.is_convex
+            and self.round_fun - fun > _FAR * (fun - lagrangian.value)
+        ):
+            self.cuts, self.round_fun, descent.damping = 0, fun, min(descent.damping, 1.0)
+            self.penalties.soften()
+            lagrangian.evaluate(lagrangian.point)
+
+    def end_newton_round(self) -> None:
+        descent, is_on_trial, goal = self.descent, self.trial.is_open, _AIM * self.run.tol
+        is_easy = self.round_steps <= _EASY_ROUND and (
+            is_on_trial or descent.system.factor.is_ready
+        )
+        if is_on_trial or self.penalties.mismatch() < goal:  # then the gap is what lags
+            goal = 0.0
+        if self.penalties.next_round(_EASY_GROWTH if is_easy else _NEWTON_GROWTH, goal, _PATIENCE):
+            self.idle = 0
+        self.begin_round()
+        self.least_force = descent.force()
+        if is_on_trial or self.steps >= self.fitted_at + _FRESH_STEPS:
+            descent.measure_noise()
