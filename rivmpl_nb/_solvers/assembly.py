@@ -15,7 +15,7 @@ from ..operators._protocol import Mapping, Operator
 from ..operators.mappings.identity import Identity
 from ..operators.mappings.part import Part
 from ..operators.regularizers._on_parts import OnParts, terms_to_lift
-from .cost import Cost, estimate
+from .cost import Cost, estimate, factor_entries
 from .lagrangian.refinement import Refinement
 from .model.certificate import Certificate
 from .model.finisher import Finisher
@@ -28,7 +28,7 @@ from .result import Result
 from .witness import DroppedWitness, Witness, witness_of
 
 # The arrays that a solve holds, with any method. tests/test_memory.py checks these counts.
-_ARRAYS_PER_IMAGE, _ARRAYS_PER_POINT, _ARRAYS_PER_PRODUCT = 18, 85, 3
+_ARRAYS_PER_IMAGE, _ARRAYS_PER_POINT, _ARRAYS_PER_PRODUCT = 20, 88, 3
 
 
 def choose_mappings(problem: Problem, cheapest: bool) -> list[Mapping | None]:
@@ -49,11 +49,12 @@ def choose_mappings(problem: Problem, cheapest: bool) -> list[Mapping | None]:
             _memory.require(8 * stored, "rearranging the data of this problem")
         mapping = cheapest_mapping(term, shape) if cheapest else term.mapping
         mappings.append(mapping := Identity() if i in lifted else mapping)
-        entries += mapping.working_entries(shape)
+        entries += 2 * mapping.working_entries(shape)  # Newton's method has a copy
         entries += _ARRAYS_PER_IMAGE * math.prod(mapping.output_shape(shape))
     for data in _data_of([problem.manifold, problem.smooth, mappings]):
         entries += _ARRAYS_PER_PRODUCT * data.shape[0] * shape[1]
-        entries += data.size + data.shape[0] if is_sparse(data) else 0  # indices, as 64 bits
+        entries += 2 * (data.size + data.shape[0]) if is_sparse(data) else 0  # indices, as 64 bits
+    entries += factor_entries(math.prod(shape))
     _memory.require(8 * entries, "solving this problem")
     return mappings
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 _CALLS, _PER_ENTRY_OF_X, _PER_ENTRY_OF_F = 3000.0, 10.0, 4.0
 _PER_MULTIPLY, _PER_STREAMED_ENTRY = 0.15, 0.7
 _LARGEST_FACTOR = 2500  # entries of x: 50 MB
+MOST_CONSTRAINTS = 700  # in the preconditioner: each costs half a product in every Newton step
 _MOMENT = 5e6  # what nobody notices in a solve
 
 
@@ -14,6 +15,11 @@ class Cost(NamedTuple):
     factoring: float  # forming and factoring the Newton matrix, or infinity if it is too large
     solving: float  # with that factor
     moment: float
+
+
+def factor_entries(size: int) -> int:
+    """Of the dense matrices that Newton's method may factor, for an x of this many entries."""
+    return (size**2 if size <= _LARGEST_FACTOR else 0) + min(MOST_CONSTRAINTS, size // 2) ** 2
 
 
 def estimate(shape: tuple[int, int], image_entries: int, data_entries: int) -> Cost:

@@ -19,6 +19,7 @@ _FIRST_CG_LIMIT, MOST_CG = 100, 20_000  # the limit doubles while such steps are
 _RESOLUTION = 1e-2  # of the length of x: how far rounding errors in the gradient may move it
 # The share of its slope at which a line search ends. Newton's must land inside the first kink.
 _NEWTON_FLAT, _QUASI_NEWTON_FLAT = 0.25, 0.9
+_PROP = 10.0  # over the level of sigma
 
 
 class Descent(Compiled):
@@ -27,10 +28,14 @@ class Descent(Compiled):
         self.system, self.line_search = NewtonSystem(hessian, run, cost), LineSearch(hessian, run)
         self.noise, self.pairs, self.scales = Noise(hessian), pairs, hessian.scales
         self.damping, self.cg_limit = 1.0, 0
-        self.decrement = 0.0  # from `find_newton_step`
+        self.decrement, self.sags = 0.0, False  # from `find_newton_step`
+        # A symmetry also turns the multipliers of kinks, which `add_sag` cannot see. A ridge of
+        # that size then props the Lagrangian up, and leaves any real saddle concave.
+        self.props_sag = False
         self.t, self.move = 1.0, 0.0  # of the last step: its size, and its length relative to x
 
     def restart(self) -> None:
+        self.props_sag = False
         self.metric.reset(self.scales.typical_curvature())
         self.pairs.forget()
         self.system.restart()
@@ -47,22 +52,28 @@ class Descent(Compiled):
     def force(self) -> float:
         return self.metric.force(self.lagrangian.gradient)
 
-    def find_loose_step(self, follows_full_step: bool) -> None:
+    def find_loose_step(self, follows_full_step: bool, mends_sag: bool) -> None:
         system, before = self.system, self.system.run.n_cg
         goal = self.force() * (_CLOSER_FORCING if follows_full_step else _FORCING)
         system.goal, system.wish, system.deadline = goal, goal, 0.0
-        system.ignores_concavity = False
-        self.find_newton_step(_RESOLUTION, self.cg_limit)
+        self.find_newton_step(_RESOLUTION, self.cg_limit, mends_sag)
         if system.run.n_cg - before >= self.cg_limit and self.t > FULL_STEP:
             self.cg_limit = min(2 * self.cg_limit, MOST_CG)
 
-    def find_newton_step(self, resolution: float, limit: int) -> None:
+    def find_newton_step(self, resolution: float, limit: int, mends_sag: bool) -> None:
         """To the system's present orders."""
         system, force = self.system, self.force()
         self.hessian.linearize()
+        self.sags, prop = False, 0.0
+        for split in self.lagrangian.splits[: len(self.lagrangian.splits) * mends_sag]:
+            split.observe_sag()
+            self.sags |= split.sags
+            if split.sags and self.props_sag:
+                weight = max(split.term.scales.gain * split.unit / self.metric.typical, 1.0)
+                prop += _PROP * weight * split.unit / split.sigma
         system.floor = self.noise.floor()
         ridge = self.damping * force + self.noise.least_gradient() / resolution
-        system.ridge = ridge / max(self.hessian.length, force)
+        system.ridge = ridge / max(self.hessian.length, force) + prop
         system.solve(limit)
         self.decrement = -dot(self.lagrangian.gradient, system.step)
 
@@ -71,7 +82,8 @@ class Descent(Compiled):
         return self.system.ridge * self.metric.length(self.system.step)
 
     def take_newton_step(self) -> None:
-        self.t = t = self.line_search.search(self.system.step, _NEWTON_FLAT, self.noise.value)
+        step, stretches = self.system.step, self.system.is_concave or not self.sags
+        self.t = t = self.line_search.search(step, _NEWTON_FLAT, self.noise.value, stretches)
         self.move = t * self.metric.length(self.system.step) / self.hessian.length
         factor = 1.0 / _DAMPING_STEP if t > FULL_STEP else min(0.5 / t, _DAMPING_STEP)
         self.damping = min(max(self.damping * factor, _LEAST_DAMPING), _MOST_DAMPING)
@@ -85,4 +97,4 @@ class Descent(Compiled):
         if pairs.count == 0 or not dot(step, lagrangian.gradient) < 0.0:
             scale(-1.0 / self.metric.typical, lagrangian.gradient, step)
         noise = self.scales.rounding() + 4.0 * EPS * abs(lagrangian.value)
-        self.t = self.line_search.search(step, _QUASI_NEWTON_FLAT, noise)
+        self.t = self.line_search.search(step, _QUASI_NEWTON_FLAT, noise, True)

@@ -14,6 +14,7 @@ from .metric import Metric
 # this close to linear. A quadratic then gets 13 digits, which a condition number of 1e10 needs.
 _LINEAR, _LONGEST, _SHORTEST, _LONGEST_ON_A_CURVE = 1e-6, 1e-3, 1e-13, 1e-6
 _BENDING, _PRECISE_BENDING = 1e-7, 1e-5  # for the manifold, which bends on the scale of x
+_RETRY = 10.0  # a difference is taken again if its step could be this much longer
 _PROBES, _SWEEPS = 5, 10  # for the metric
 
 
@@ -56,7 +57,14 @@ class Hessian(Compiled):
         if size == 0.0:
             fill(0.0, out)
             return
-        self.pull_change(v, self.reach * self.length / size, blind)
+        reach = self.reach
+        self.pull_change(v, reach * self.length / size, blind)
+        # Along a flat direction so short a step shows only rounding, and a longer one is as linear.
+        for _ in range(2 if self.reach < _LONGEST_ON_A_CURVE else 0):
+            longer = min(self.reach * math.sqrt(size / self.metric.force(total)), _LONGEST)
+            if longer > _RETRY * reach:
+                reach = longer
+                self.pull_change(v, reach * self.length / size, blind)
         for split in lagrangian.on_x:
             if not blind:
                 split.stiffen(v, self.scratch)

@@ -20,7 +20,7 @@ class LineSearch(Compiled):
         self.start, self.move, self.trial = hessian.moved, hessian.total, hessian.scratch
         self.decrease = 0.0
 
-    def search(self, direction: Matrix, flat: float, noise: float) -> float:
+    def search(self, direction: Matrix, flat: float, noise: float, stretches: bool) -> float:
         """Move until the slope is `flat` times the first. Returns the step, which may be 0.
 
         Slopes stay accurate when differences of values have drowned in `noise`.
@@ -36,7 +36,10 @@ class LineSearch(Compiled):
             self.go(direction, t)
             new_value, new_slope = lagrangian.value, dot(lagrangian.gradient, direction)
             descends = new_value <= min(value + _ARMIJO * t * slope, low_value) + noise
-            if descends and abs(new_slope) <= -flat * slope and new_value > -math.inf:
+            is_flat = abs(new_slope) <= -flat * slope or (
+                t == 1.0 and new_slope < 0.0 and not stretches
+            )
+            if descends and is_flat and new_value > -math.inf:
                 self.decrease = value - new_value
                 return t
             if descends and -math.inf < new_slope < 0.0 and new_value > -math.inf:

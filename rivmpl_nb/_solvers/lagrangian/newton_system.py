@@ -35,7 +35,7 @@ class NewtonSystem(Compiled):
         # It goes on to `wish` until the work reaches `deadline`. Below `floor` lie rounding errors.
         self.ridge = self.goal = self.wish = self.deadline = self.floor = 0.0
         self.grace = 0.0  # up to this work it ignores an abort
-        self.ignores_concavity = self.has_factored = False
+        self.has_factored = False
         self.is_solved = self.is_concave = False
 
     def restart(self) -> None:
@@ -131,7 +131,7 @@ class NewtonSystem(Compiled):
             t = square / abs(curvature)
             if not curvature > 0.0 or t * reach > radius:
                 # Below the floor, it is rounding errors that found a flat direction.
-                self.is_solved = size <= self.floor or self.ignores_concavity
+                self.is_solved = size <= self.floor
                 if not self.is_solved:
                     self.is_concave = not curvature > 0.0
                     axpy(min(t, max(radius - length, 0.0) / reach), search, step)

@@ -13,13 +13,13 @@ import numpy as np
 from ..._compile import Compiled
 from ..._linalg import Matrix, axpy, cholesky_solve, combine, dot, fill, scale, segment
 from ...operators._protocol import Regularizer
+from ..cost import MOST_CONSTRAINTS
 from ..model.model import listed
 from ..model.term import Term
 from .dense_factor import factor_shifted
 from .hessian import Hessian
 from .split import Split
 
-_MOST_CONSTRAINTS = 700  # each costs about half a product, in every Newton step
 _TANGENCY = 1e-3  # its E, as a share of the least of M^-1: coordinates may be redundant
 
 
@@ -35,7 +35,7 @@ class Preconditioner(Compiled):
         self.first, self.second = np.empty(shape), np.empty(shape)
 
         self.normal_rows, self.normal_columns = model.manifold.normal_shape()
-        most = min(_MOST_CONSTRAINTS, math.prod(shape) // 2)
+        most = min(MOST_CONSTRAINTS, math.prod(shape) // 2)
         small = [split for split in lagrangian.mapped if split.image.size <= most // 2]
         count = self.normal_rows * self.normal_columns + sum(split.image.size for split in small)
         self.count = count if count <= most and not self.by_mapping else 0

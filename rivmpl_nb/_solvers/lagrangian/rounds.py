@@ -178,7 +178,7 @@ class Rounds(Compiled):
         if trial.is_open:
             trial.find_step()
         else:
-            descent.find_loose_step(descent.t == 1.0 and self.round_steps > 0)
+            descent.find_loose_step(descent.t == 1.0 and self.round_steps > 0, not self.is_convex)
         self.is_convex &= not system.is_concave
         if system.is_aborted():
             return GOING
@@ -187,6 +187,9 @@ class Rounds(Compiled):
             self.penalties.multiply(10.0)
             lagrangian.evaluate(lagrangian.point)
             descent.measure_noise()
+            return GOING
+        if system.is_concave and trial.is_open and descent.sags and not descent.props_sag:
+            descent.props_sag = True
             return GOING
         descent.take_newton_step()
         self.count_step()
@@ -224,7 +227,11 @@ class Rounds(Compiled):
         is_solved = (
             left <= _ROUND_SHARE * gain and new_force <= self.penalties.lag() and is_undamped
         )
-        if gain > 0.0 and is_due and (is_solved or at_floor):
+        # New multipliers put x back on top of the sag, where its slope vanishes.
+        is_sliding = descent.sags and descent.t == 1.0 and new_force > 0.5 * force
+        is_sliding &= new_force <= self.penalties.lag()
+        is_settled = gain == 0.0 or (descent.sags and self.penalties.is_exact(True))
+        if not is_settled and (is_sliding or (is_due and (is_solved or at_floor))):
             self.end_newton_round()
         elif (
             self.cuts >= _CUTS

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._compile import Compiled
-from ..._linalg import Matrix, combine, copy, distance, dot, fill
+from ..._linalg import Matrix, axpy, combine, copy, distance, dot, fill, norm
 from ...operators._protocol import Mapping
 from ..model.term import Term
 
@@ -15,6 +15,7 @@ from ..model.term import Term
 _BLURRING, _RESTATING = 1e5, 1e-6
 # Beyond this multiple, the rounding of F times sigma drowns the gradient. x itself has none.
 _HIGHEST_LEVELS = (1e9, 1e13)
+_NO_SAG, _OVER_SAG = 1e-13, 1.5  # rounding; and a margin that leaves the symmetry convex
 # The ratio between two grades of sigma. Each grade costs a prox, and wider ones fit less well.
 _GRADE = 30.0
 
@@ -43,6 +44,11 @@ class Split(Compiled):
         self.mismatch = 0.0  # |F - z|
         self.dual_gain = 0.0  # sigma |F - z|^2: about how much taking xi for y raises the minimum
         self.change = np.empty(image_shape)
+        # Scratch for `add_sag`. A separable theta has no symmetry that it would matter for.
+        self.first, self.second = (
+            np.empty((0, 0) if is_separable else image_shape) for _ in range(2)
+        )
+        self.sags = False
         self.stiffness = np.empty_like(self.grades)  # the diagonal sigma (I - W), if graded
 
     def restart(self, sigma: float) -> None:
@@ -117,7 +123,7 @@ class Split(Compiled):
             target[i] = source[i] if grades[i] > least else target[i]
 
     def linearize(self) -> None:
-        regularizer, through = self.term.regularizer, self.term.scratch
+        regularizer, through, self.sags = self.term.regularizer, self.term.scratch, False
         if not self.is_graded():
             regularizer.linearize(self.shifted, 1.0 / self.sigma)
             return
@@ -142,6 +148,29 @@ class Split(Compiled):
             self.term.regularizer.prox_jacobian(self.shifted, 1.0 / sigma, change, out)
             for i in range(result.size):
                 result[i] = sigma * (given[i] - result[i])
+            if self.sags:
+                self.add_sag(out)
+
+    def observe_sag(self) -> None:
+        """The envelope of a curved theta is flatter than theta, by about sigma (I - W)^2 W.
+
+        Along a symmetry of the objective the Lagrangian is therefore concave, and would lead
+        Newton's method away. From now until `linearize`, `stiffen` makes up for that.
+        """
+        if self.first.size:
+            probe = self.change.ravel()
+            for i in range(probe.size):
+                probe[i] = math.sin(1.0 + i * i)
+            self.stiffen(self.change, self.term.scratch)
+            self.add_sag(self.term.scratch)
+            self.sags = norm(self.second) > _NO_SAG * self.sigma * norm(self.change)
+
+    def add_sag(self, force: Matrix) -> None:
+        regularizer, step = self.term.regularizer, 1.0 / self.sigma
+        regularizer.prox_jacobian(self.shifted, step, force, self.second)
+        regularizer.prox_jacobian(self.shifted, step, self.second, self.first)
+        axpy(_OVER_SAG, self.second, force)
+        axpy(-_OVER_SAG, self.first, force)
 
     def measure(self, x: Matrix, v: Matrix) -> None:
         """Set `unit` and `response` from a move v that is as long as x."""

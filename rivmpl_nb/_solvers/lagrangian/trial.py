@@ -14,7 +14,7 @@ from ..model.certificate import DISTANCE, DRIFTS, EXACT_FIT, FLAT, UNEXPLAINED, 
 from ..model.run import Run
 from ..model.scales import ratio
 from .descent import MOST_CG, Descent
-from .penalties import EXACT, Penalties
+from .penalties import Penalties
 
 # A trial goes on towards machine precision for a moment, or for this share of the solve's work.
 # That exposes the flattest directions. One step that was solved well is always required.
@@ -25,7 +25,6 @@ _REQUIRED, _WISHED, _DEEPEST = 0.03, 1e-5, 1e-7  # the residual of its system, o
 _QUIET, _DAMPING = 10.0, 0.3
 _FIRST_CG_LIMIT = 1000  # or the work of the solve so far. It doubles while that is too little.
 _STILL = 1e-2  # of the length of x. It falls with each refutation, since trials are costly steps.
-_PLATEAU = 0.1  # of that length: a move this far that leaves the objective as it was
 _ENDLESS = 1e8  # times the natural step: a prox this long reaches the minimum of theta
 _BORNE_OUT = 0.5  # of the gradient: with more left, a kink lay where the system saw none
 
@@ -40,8 +39,6 @@ class Trial(Compiled):
         self.gain = 0.0  # of all its steps
         self.force = 0.0  # before the step
         self.stillness = max(_STILL, DISTANCE * run.tol)  # the longest last step before a trial
-        # The objective is level around x. The Lagrangian is not: under a curved theta it sags.
-        self.is_on_plateau = False
         self.move = np.empty_like(run.x)
 
     def open(self) -> None:
@@ -88,8 +85,7 @@ class Trial(Compiled):
         else:
             descent.damping = min(descent.damping, 1.0)
             system.goal = system.wish = max(1e-4 * force, 0.3 * _QUIET * tol * length)
-        system.ignores_concavity = self.is_on_plateau
-        descent.find_newton_step(max(0.3 * DISTANCE * tol, 1e-9), self.cg_limit)
+        descent.find_newton_step(max(0.3 * DISTANCE * tol, 1e-9), self.cg_limit, True)
         self.steps += 1
         self.cg_limit = self.cg_limit if system.is_solved else min(2 * self.cg_limit, MOST_CG)
 
@@ -97,7 +93,7 @@ class Trial(Compiled):
         """After the step."""
         descent, system, metric = self.descent, self.descent.system, self.hessian.metric
         self.gain += 0.5 * descent.t * descent.decrement  # from slopes: values may be too blurred
-        is_exact = descent.noise.drowns(self.force) and penalties.mismatch() <= 10.0 * EXACT
+        is_exact = descent.noise.drowns(self.force) and penalties.is_exact(descent.sags)
         is_over = is_exact or is_idle or not self.has_time()
         if not (self.is_testing and system.is_solved and is_over):
             return False
@@ -114,15 +110,12 @@ class Trial(Compiled):
     def is_in_endless_valley(self) -> bool:
         """Where the valley is straight, or the Newton matrix factored, Newton finds its end."""
         is_hard = self.hessian.is_curved() and not self.descent.system.has_factored
-        return self.is_on_plateau or (is_hard and self.drifts >= DRIFTS - 1 and self.is_drifting())
+        return is_hard and self.drifts >= DRIFTS - 1 and self.is_drifting()
 
     def close_if_refuted(self) -> None:
         if self.error(0.0, 0.0) > self.run.tol:
             self.is_open, self.drifts = False, self.drifts + 1 if self.is_drifting() else 0
             self.stillness = max(0.1 * self.stillness, min(DISTANCE * self.run.tol, _STILL))
-            change = abs(self.lagrangian.objective() - self.model.fun)
-            is_level = change <= self.descent.noise.value and self.certificate.distance > _PLATEAU
-            self.is_on_plateau |= is_level and self.descent.system.is_concave
 
     def error(self, untaken: float, force: float) -> float:
         """With this share of the last step still to go, and this gradient left after it."""
