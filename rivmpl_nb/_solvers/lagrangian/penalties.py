@@ -16,8 +16,8 @@ _OVER_CURVATURE, _GRADED_OVER_CURVATURE = 2.5, 10.0
 _OVER_MULTIPLIER = 3.0
 _SOFTEST_LEVEL, _SOFTENING = 10.0, 0.03
 _SMOOTH_LEVEL, _SMOOTH_ROOM = 1e4, 1e-2  # for a term whose F is this far from any kink
-_EXACT = 1e-14  # of the size of F: a mismatch that is only rounding
-_EXACT_ON_A_SAG = 1e-10  # there rounding moves x along a symmetry, the more as sigma grows
+EXACT = 1e-14  # of the size of F: a mismatch that is only rounding
+EXACT_ON_A_SAG = 1e-10  # there rounding moves x along a symmetry, the more as sigma grows
 
 
 class Penalties(Compiled):
@@ -102,7 +102,7 @@ class Penalties(Compiled):
         for i in range(len(self.splits)):
             split, last = self.splits[i], self.last_mismatches[i]
             size, mismatch = split.term.scales.size, split.mismatch
-            exact = _EXACT_ON_A_SAG if split.sags else _EXACT
+            exact = EXACT_ON_A_SAG if split.sags else EXACT
             lags = mismatch * min(mismatch / last, 1.0) ** rounds > max(goal, exact) * size
             if lags:
                 split.set_sigma(growth * split.sigma)
@@ -117,9 +117,6 @@ class Penalties(Compiled):
         for split in self.splits:
             largest = max(largest, ratio(split.mismatch, split.term.scales.size))
         return largest
-
-    def is_exact(self, sags: bool) -> bool:
-        return self.mismatch() <= (_EXACT_ON_A_SAG if sags else 10.0 * _EXACT)
 
     def lag(self) -> float:
         """The force by which the multipliers lag, as a length in the metric."""

@@ -230,8 +230,7 @@ class Rounds(Compiled):
         # New multipliers put x back on top of the sag, where its slope vanishes.
         is_sliding = descent.sags and descent.t == 1.0 and new_force > 0.5 * force
         is_sliding &= new_force <= self.penalties.lag()
-        is_settled = gain == 0.0 or (descent.sags and self.penalties.is_exact(True))
-        if not is_settled and (is_sliding or (is_due and (is_solved or at_floor))):
+        if gain > 0.0 and (is_sliding or (is_due and (is_solved or at_floor))):
             self.end_newton_round()
         elif (
             self.cuts >= _CUTS

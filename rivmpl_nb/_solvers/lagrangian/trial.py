@@ -14,7 +14,7 @@ from ..model.certificate import DISTANCE, DRIFTS, EXACT_FIT, FLAT, UNEXPLAINED, 
 from ..model.run import Run
 from ..model.scales import ratio
 from .descent import MOST_CG, Descent
-from .penalties import Penalties
+from .penalties import EXACT, EXACT_ON_A_SAG, Penalties
 
 # A trial goes on towards machine precision for a moment, or for this share of the solve's work.
 # That exposes the flattest directions. One step that was solved well is always required.
@@ -93,12 +93,15 @@ class Trial(Compiled):
         """After the step."""
         descent, system, metric = self.descent, self.descent.system, self.hessian.metric
         self.gain += 0.5 * descent.t * descent.decrement  # from slopes: values may be too blurred
-        is_exact = descent.noise.drowns(self.force) and penalties.is_exact(descent.sags)
-        is_over = is_exact or is_idle or not self.has_time()
+        is_exact = descent.noise.drowns(self.force) and penalties.mismatch() <= 10.0 * EXACT
+        unrest = max(penalties.mismatch(), descent.force() / self.hessian.length)
+        rests_on_sag = descent.sags and unrest <= EXACT_ON_A_SAG
+        is_over = is_exact or rests_on_sag or is_idle or not self.has_time()
         if not (self.is_testing and system.is_solved and is_over):
             return False
         # A long step along a flat valley climbs its walls, which the next step would undo.
-        left = 0.0 if self.is_in_endless_valley() else descent.noise.beyond(descent.force())
+        is_excused = rests_on_sag or self.is_in_endless_valley()
+        left = 0.0 if is_excused else descent.noise.beyond(descent.force())
         foreseen = metric.force(system.residual) + descent.ridge_force()
         error = self.error(max(1.0 - descent.t, 0.0), max(left, foreseen))
         return left <= _BORNE_OUT * self.force and error <= self.run.tol
