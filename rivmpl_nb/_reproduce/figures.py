@@ -23,7 +23,14 @@ from .instances import Clustering, GroupPCA, Symplectic
 from .store import Store
 from .trial import PAPER_METHODS, Outcome, Trial
 
-_COLORS = {"rivmpl-paper": "C0", "radmm": "C1", "rialm": "C2", "rivmpl": "C3", "manpl": "C4"}
+_COLORS = {
+    "rivmpl-paper": "C0",
+    "radmm": "C1",
+    "rialm": "C2",
+    "rivmpl": "C3",
+    "manpl": "C4",
+    "rada": "C5",
+}
 _PANEL_INCHES = 3.6, 3.0
 
 

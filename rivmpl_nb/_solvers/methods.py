@@ -13,6 +13,7 @@ from .model.run import Method, Run
 from .model.scales import Scales
 from .options import Options
 from .rivals.manpl import ManPL
+from .rivals.rada import RADA
 from .rivals.radmm import RADMM
 from .rivals.rialm import RiALM
 from .rivmpl.accelerated import AcceleratedRiVMPL
@@ -107,6 +108,10 @@ def _rialm(parts: Parts, options: Options) -> Method:
     return RiALM(*parts.shared(), options)
 
 
+def _rada(parts: Parts, options: Options) -> Method:
+    return RADA(*parts.shared(), parts.is_cold)
+
+
 _RIVMPL = ("accelerate", "mu_max", "gamma", "inner_solver")
 
 METHODS = {
@@ -115,6 +120,7 @@ METHODS = {
     "manpl": Recipe(_manpl, ("step_size", "inner_solver"), max_iter=100_000),
     "radmm": Recipe(_radmm, ("penalty", "step_size", "smoothing"), max_iter=200_000),
     "rialm": Recipe(_rialm, ("penalty", "growth", "inner_tol"), max_iter=200),
+    "rada": Recipe(_rada, (), max_iter=10_000),
 }
 
 

@@ -36,8 +36,8 @@ def solve(
     Args:
         x0: a point on the manifold, or an earlier `Result`, whose multipliers are then reused too.
             The default is the problem's own start.
-        method: "rivmpl", "rivmpl-paper", "manpl", "radmm" or "rialm". "manpl",
-            "radmm" and "rialm" are there for comparison.
+        method: "rivmpl", "rivmpl-paper", "manpl", "radmm", "rialm" or "rada". "rada" is slow,
+            but can end in a lower local minimum. "manpl", "radmm" and "rialm" are for comparison.
         tol: the accuracy at which the solve succeeds. The objective is then within about
             10 tol, relative, of the minimum nearby.
         max_iter: the limit on iterations. The default depends on the method: 10,000 for "rivmpl".
@@ -48,8 +48,8 @@ def solve(
         random_state: a seed or NumPy generator, for a start that is drawn at random.
         options: the method's own settings.
 
-    Ctrl-C returns the best point so far, with the status INTERRUPTED. For "radmm" and "rialm",
-    whose objective can rise, it returns the latest.
+    Ctrl-C returns the best point so far, with the status INTERRUPTED. For "radmm", "rialm" and
+    "rada", whose objective can rise, it returns the latest.
 
     Raises:
         OperatorError: if an operator raises. Its `result` holds the last good point.

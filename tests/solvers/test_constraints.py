@@ -53,7 +53,7 @@ def test_a_constrained_fit_matches_a_convex_solver(name):
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1.0, 1e8])
-@pytest.mark.parametrize("method", ["rivmpl", "manpl", "radmm", "rialm"])
+@pytest.mark.parametrize("method", ["rivmpl", "manpl", "radmm", "rialm", "rada"])
 def test_the_witnesses_are_those_of_the_constraint(method, unit):
     result = rv.solve(nonnegative_fit(unit), np.ones(12), method)
     z, xi = result.z[0], result.xi[0]

@@ -12,8 +12,8 @@ import rivmpl_nb as rv
 from rivmpl_nb import datasets, graphs, problems
 from rivmpl_nb import operators as op
 
-METHODS = ["rivmpl", "rivmpl-paper", "manpl", "radmm", "rialm"]
-SPLITTING = ["radmm", "rialm"]
+METHODS = ["rivmpl", "rivmpl-paper", "manpl", "radmm", "rialm", "rada"]
+SPLITTING = ["radmm", "rialm", "rada"]
 VARIANTS = [pytest.param(method, None, id=method) for method in METHODS] + [
     pytest.param("rivmpl", inner, id=inner) for inner in ("dfg", "dfg-averaged")
 ]
@@ -222,7 +222,8 @@ class Cliff:
 
 
 @pytest.mark.parametrize(
-    ("method", "options"), [("radmm", None), ("radmm", rv.Options(step_size=0.3)), ("rialm", None)]
+    ("method", "options"),
+    [("radmm", None), ("radmm", rv.Options(step_size=0.3)), ("rialm", None), ("rada", None)],
 )
 def test_a_nan_leaves_the_last_good_point(method, options):
     result = rv.solve(rv.Problem(op.Euclidean(1), Cliff()), [0.5], method, options=options)

@@ -24,7 +24,7 @@ def test_no_success_is_false_and_nearly_all_converge():
     assert len(missed) <= 1, missed
 
 
-@pytest.mark.parametrize("method", ["rivmpl-paper", "manpl", "radmm", "rialm"])
+@pytest.mark.parametrize("method", ["rivmpl-paper", "manpl", "radmm", "rialm", "rada"])
 def test_no_other_method_has_a_false_success(method):
     successes = 0
     for case in small_cases(40):
