@@ -55,6 +55,8 @@ def _gram(data: Any) -> Any:
 def principal_axes(data: Any, rank: int, rng: np.random.Generator) -> Matrix:
     """The leading right singular vectors."""
     m, n = data.shape
+    if isinstance(data, np.ndarray):  # Dask unpickles at any address, where NumPy rounds otherwise
+        data = np.require(data, requirements="A")
     if min(m, n) > max(_DENSE_LIMIT, 6 * (rank + 3)):
         return _orthonormal(
             _largest_eigenvectors(lambda x: data.T @ (data @ x), n, rank), rank, rng
