@@ -75,3 +75,12 @@ def test_graphical_lasso():
     convex = cp.trace(s @ x) - cp.log_det(x) + cp.sum(cp.multiply(weights, cp.abs(x)))
     assert result.fun == pytest.approx(cp.Problem(cp.Minimize(convex)).solve("CLARABEL"), rel=1e-6)
     assert np.mean(result.z[0] == 0) > 0.3
+
+
+@pytest.mark.parametrize("condition", [1e2, 1e6])
+def test_the_likelihood_of_an_ill_conditioned_covariance(condition):
+    basis = np.linalg.qr(np.random.default_rng(0).standard_normal((10, 10)))[0]
+    roots = basis * np.geomspace(1, condition, 10) ** -0.5
+    loss = (roots @ roots.T * X).sum() - np.linalg.slogdet(X)[1]
+    result = solved(rv.Problem(op.PositiveDefinite(10), loss))
+    np.testing.assert_allclose(roots.T @ result.x @ roots, np.eye(10), atol=1e-4)
