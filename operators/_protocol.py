@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from rivmpl_nb._compile import Compiled, Interface
+from rivmpl_nb._compile import Compiled, Interface, is_library
 from rivmpl_nb._linalg import Matrix, combine
 
 from ._arithmetic import Arithmetic, Offered
@@ -107,6 +107,10 @@ class Mapping(Operator, Arithmetic):
         """A cheaper stand-in, for regularizers that have `is_radial`."""
         return None
 
+    def tiled(self, consumer: "TileConsumer") -> "TiledMapping | None":
+        """A stand-in that never stores F, for regularizers that have `is_uniform`."""
+        return None
+
     def apply(self, x: Matrix, out: Matrix) -> None:
         """F(x). It must not disturb what `linearize` stored."""
         raise NotImplementedError
@@ -150,6 +154,32 @@ class NormMapping(Mapping):
         return 1, 1
 
 
+class TileConsumer(Operator):
+    """A regularizer's share of a pass over F. It is prepared for the largest tile."""
+
+    def consume(self, tile: Matrix, sums: Matrix, sigma: float) -> None:
+        """With z = prox(tile) of step 1 / sigma, replace the tile by tile - z, which is xi / sigma.
+
+        The row `sums` gets theta(tile), the Moreau envelope, and |tile - z|^2.
+        """
+        raise NotImplementedError
+
+    _interface = Interface("TileConsumer", [consume])
+
+
+class TiledMapping(Operator):
+    """Produces another mapping's value tile by tile, for a `TileConsumer`."""
+
+    def sweep(self, x: Matrix, out: Matrix, sums: Matrix, sigma: float) -> None:
+        """One pass: out = F'(x)^* xi, and `sums` gets the consumer's, over all of F."""
+        raise NotImplementedError
+
+    def image_norm(self, x: Matrix) -> float:
+        raise NotImplementedError
+
+    _interface = Interface("TiledMapping", [sweep, image_norm])
+
+
 class Regularizer(Operator):
     """A function theta with a prox, convex after adding `weak_convexity` / 2 * |z|^2."""
 
@@ -163,6 +193,17 @@ class Regularizer(Operator):
     def is_zero(self) -> bool:
         """Whether theta vanishes everywhere, so that the solver can drop its term."""
         return False
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether theta sums one convex function over the entries, and so takes any tile.
+
+        A separable operator of the library that never asks for the shape cannot tell them apart.
+        """
+        kind = type(self)
+        is_blind = kind.check_shape is Operator.check_shape and kind.allocate is Operator.allocate
+        is_plain = self.weak_convexity == 0.0 and not self.is_constraint
+        return self.is_separable and is_plain and is_blind and is_library(kind.__module__)
 
     def majorant(self) -> "Regularizer | None":
         """For a weakly convex theta, a convex function that `touch_at` can lay on top of it."""

@@ -12,8 +12,9 @@ from ._compile import instantiate
 from ._linalg import Matrix
 from .operators import Manifold, Mapping, Regularizer, Smooth, Zero
 from .operators._adapters import as_operator
-from .operators._protocol import Shape
+from .operators._protocol import Shape, TiledMapping
 from .operators.formulas.formula import as_smooth, plainest
+from .operators.regularizers._on_tiles import consumer_for
 
 _FEASIBILITY = 1e-5  # admits a point that was stored in float32; the solver then restores it
 _LARGE_IMAGE = 2**22  # entries: below this, one evaluation does not repay a cheaper mapping
@@ -68,11 +69,7 @@ class Problem:
         total = instantiate(self.smooth.prepared(self.shape)).value(x)
         for term in self.terms:
             if not (term.regularizer.is_zero or term.regularizer.is_constraint):
-                large = math.prod(term.mapping.output_shape(self.shape)) > _LARGE_IMAGE
-                mapping = cheapest_mapping(term, self.shape) if large else term.mapping
-                image = _memory.empty(mapping.output_shape(self.shape), "evaluating the objective")
-                instantiate(mapping.prepared(self.shape)).apply(x, image)
-                total += instantiate(term.regularizer.prepared(image.shape)).value(image)
+                total += _penalty(term, x)
         return float(total)
 
     def __repr__(self) -> str:
@@ -119,6 +116,25 @@ def cheapest_mapping(term: Term, shape: Shape) -> Mapping:
     if regularizer.is_entrywise_norm:
         return mapping.packed() or mapping
     return (regularizer.is_radial and mapping.norm_only(shape)) or mapping
+
+
+def tiled_mapping(term: Term) -> TiledMapping | None:
+    """A stand-in for the whole term that never stores F, if its operators allow one."""
+    regularizer, mapping = term
+    return mapping.tiled(consumer_for(regularizer)) if regularizer.is_uniform else None
+
+
+def _penalty(term: Term, x: Matrix) -> float:
+    large = math.prod(term.mapping.output_shape(x.shape)) > _LARGE_IMAGE
+    if large and (tiled := tiled_mapping(term)):
+        instantiate(tiled.prepared(x.shape)).sweep(
+            x, np.empty_like(x), sums := np.empty((1, 3)), 1.0
+        )
+        return sums[0, 0]
+    mapping = cheapest_mapping(term, x.shape) if large else term.mapping
+    image = _memory.empty(mapping.output_shape(x.shape), "evaluating the objective")
+    instantiate(mapping.prepared(x.shape)).apply(x, image)
+    return instantiate(term.regularizer.prepared(image.shape)).value(image)
 
 
 def _check_shape(name: str, operator: Any, shape: Shape) -> None:

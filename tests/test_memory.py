@@ -40,12 +40,38 @@ def refusal_peak(function):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_solve_is_refused_before_even_its_start_is_made(method):
     problem = problems.sparse_spectral_clustering(sparse.eye_array(HUGE), 5, 0.1)
-    assert refusal_peak(lambda: rv.solve(problem, method=method)) < HUGE
+    options = rv.Options(ftol=0.0)  # with its own settings, the default method stores X X^T too
+    assert refusal_peak(lambda: rv.solve(problem, method=method, options=options)) < HUGE
+
+
+def test_a_refusal_names_the_way_out(monkeypatch):
+    problem = problems.sparse_spectral_clustering(laplacian(gaussian(1500, 3)), 2, 1e-4)
+    start = random_start(problem)
+    monkeypatch.setattr(_memory, "available", lambda: 10**8)
+    with pytest.raises(MemoryError, match=r"terms\[0\] need not be stored.* at least 1e-05"):
+        rv.solve(problem, start)
+    assert rv.solve(problem, start, tol=1e-5, max_iter=1).nit == 1
+
+
+def test_a_streamed_solve_takes_linear_memory_within_its_estimate(monkeypatch):
+    def solve(n):
+        problem = problems.sparse_spectral_clustering(
+            sparse.diags_array(np.arange(n) / n), 4, 1 / n
+        )
+        start = random_start(problem)
+        return peak_bytes(lambda: rv.solve(problem, start, tol=1e-3, max_iter=2))[1]
+
+    solve(1000)  # compilation is not to be counted
+    estimates = []
+    monkeypatch.setattr(_memory, "require", lambda n_bytes, what: estimates.append(n_bytes))
+    small, large = solve(2000), solve(6000)
+    assert large <= 3 * small
+    assert large <= estimates[-1] < 3 * large
 
 
 def test_other_quadratic_work_is_refused_too():
     identity, samples = sparse.eye_array(HUGE), gaussian(HUGE, 1)
-    problem = problems.sparse_spectral_clustering(identity, 1, 0.1)
+    problem = rv.Problem(op.Stiefel(HUGE, 1), terms=[(op.L21(0.1), op.OuterProduct())])
     for function in (
         lambda: graphs.affinity(samples),
         lambda: problem.objective(samples),

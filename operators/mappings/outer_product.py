@@ -1,7 +1,8 @@
 from rivmpl_nb._linalg import Matrix, gemm, gemm_nt, gemm_tn
 
-from .._protocol import Mapping, PackedMapping, Shape
+from .._protocol import Mapping, PackedMapping, Shape, TileConsumer, TiledMapping
 from ._packed_outer_product import PackedOuterProduct
+from ._tiled_outer_product import TiledOuterProduct
 
 
 class OuterProduct(Mapping):
@@ -12,6 +13,9 @@ class OuterProduct(Mapping):
 
     def packed(self) -> PackedMapping:
         return PackedOuterProduct()
+
+    def tiled(self, consumer: TileConsumer) -> TiledMapping:
+        return TiledOuterProduct(consumer)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         gemm_nt(1.0, x, x, 0.0, out)

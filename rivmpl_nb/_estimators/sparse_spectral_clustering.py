@@ -23,7 +23,8 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
     """Spectral clustering with a penalty that pushes `X X^T` towards a block-diagonal matrix.
 
     It solves `problems.sparse_spectral_clustering`, scales the rows of X to unit length and runs
-    k-means on them. The penalty's time grows with the square of the number of samples.
+    k-means on them. The penalty's time grows with the square of the number of samples, and its
+    memory only with their number.
 
     Args:
         n_clusters: the number of clusters.
@@ -33,7 +34,7 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
             symmetric, nonnegative affinity matrix: large for samples that are alike.
         n_neighbors: for that graph. The default is 12, or fewer if the clusters must be smaller.
         n_init: the number of k-means runs, of which the best is kept.
-        tol, max_iter: as in `solve`.
+        tol, max_iter: as in `solve`. The default tol is looser, since the labels settle early.
         random_state: a seed or generator for k-means. Nothing else is random.
         verbose: show a progress bar.
 
@@ -53,7 +54,7 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
         affinity: str = "nearest_neighbors",
         n_neighbors: int | None = None,
         n_init: int = 10,
-        tol: float = 1e-6,
+        tol: float = 1e-3,
         max_iter: int | None = None,
         random_state: Any = None,
         verbose: bool = False,

@@ -9,29 +9,50 @@ import numpy as np
 
 from .. import _memory
 from .._linalg import Matrix
-from .._problem import Problem, cheapest_mapping
+from .._problem import Problem, cheapest_mapping, tiled_mapping
 from .._validate import is_sparse
-from ..operators._protocol import Mapping, Operator
+from ..operators._protocol import Mapping, Operator, TiledMapping
 from ..operators.mappings.identity import Identity
 from ..operators.mappings.part import Part
 from ..operators.regularizers._on_parts import OnParts, terms_to_lift
 from .cost import Cost, estimate, factor_entries
 from .lagrangian.refinement import Refinement
 from .model.certificate import Certificate
-from .model.finisher import Finisher
 from .model.model import Model
 from .model.quasi_newton import QuasiNewton
 from .model.run import Run
 from .model.scales import Scales
 from .model.term import Term
 from .result import Result
-from .witness import DroppedWitness, Witness, witness_of
+from .streamed_term import StreamedTerm
+from .witness import DroppedWitness, StreamedWitness, Witness, witness_of
 
 # The arrays that a solve holds, with any method. tests/test_memory.py checks these counts.
 _ARRAYS_PER_IMAGE, _ARRAYS_PER_POINT, _ARRAYS_PER_PRODUCT = 20, 88, 3
+_ARRAYS_PER_STREAM = 7  # as large as x
+# A streamed pass is several times cheaper than a stored one, but without multipliers each digit
+# takes more passes than the last. So F is streamed from this many entries at a loose tol, and at
+# any tol once storing it would take a gigabyte.
+_STREAMED_IF_LOOSE, _LOOSE_TOL, _ALWAYS_STREAMED = 2**19, 1e-5, 2**24
+
+Form = Mapping | TiledMapping | None  # what a term runs with; None if it is zero
 
 
-def choose_mappings(problem: Problem, cheapest: bool) -> list[Mapping | None]:
+def terms_to_stream(problem: Problem, tol: float, warm: Result | None) -> dict[int, TiledMapping]:
+    """A term whose multiplier an earlier solve has stored stays stored."""
+    least = _STREAMED_IF_LOOSE if tol >= _LOOSE_TOL else _ALWAYS_STREAMED
+    earlier = _earlier_witnesses(problem, warm)
+    return {
+        i: tiled
+        for i, term in enumerate(problem.terms)
+        if math.prod(term.mapping.output_shape(problem.shape)) >= least
+        if not (earlier and earlier[i].holds_multiplier()) and (tiled := tiled_mapping(term))
+    }
+
+
+def choose_mappings(
+    problem: Problem, cheapest: bool, streamed: dict[int, TiledMapping] | None = None
+) -> list[Form]:
     """The mapping that each term runs with, or None for a term that is zero.
 
     Raises MemoryError, before anything large exists, if a solve with them would not fit.
@@ -39,11 +60,20 @@ def choose_mappings(problem: Problem, cheapest: bool) -> list[Mapping | None]:
     shape = problem.shape
     entries = _ARRAYS_PER_POINT * math.prod(shape) + problem.smooth.working_entries(shape)
     lifted = terms_to_lift(problem.terms) if cheapest else []
-    mappings: list[Mapping | None] = []
+    mappings, advice = list[Form](), ""
     for i, term in enumerate(problem.terms):
         if term.regularizer.is_zero:
             mappings.append(None)
             continue
+        if streamed and i in streamed:
+            mappings.append(streamed[i])
+            entries += _ARRAYS_PER_STREAM * math.prod(shape)
+            continue
+        if tiled_mapping(term):
+            advice = (
+                f". terms[{i}] need not be stored: use the default method and options, a tol of at "
+                f"least {_LOOSE_TOL:g}, and a point rather than a result for x0"
+            )
         if cheapest and term.regularizer.is_radial:  # the stand-in may copy the data
             stored = sum(data.size * (1 + is_sparse(data)) for data in _data_of(term.mapping))
             _memory.require(8 * stored, "rearranging the data of this problem")
@@ -55,7 +85,10 @@ def choose_mappings(problem: Problem, cheapest: bool) -> list[Mapping | None]:
         entries += _ARRAYS_PER_PRODUCT * data.shape[0] * shape[1]
         entries += 2 * (data.size + data.shape[0]) if is_sparse(data) else 0  # indices, as 64 bits
     entries += factor_entries(math.prod(shape))
-    _memory.require(8 * entries, "solving this problem")
+    try:
+        _memory.require(8 * entries, "solving this problem")
+    except MemoryError as error:
+        raise MemoryError(f"{error}{advice}") from None
     return mappings
 
 
@@ -77,34 +110,50 @@ class Parts:
     problem: Problem
     run: Run
     certificate: Certificate
-    finisher: Finisher
+    finisher: Refinement
     pairs: QuasiNewton
     cost: Cost
     is_cold: bool  # the start is no earlier result
-    # For each stated term: a witness that shares the model's arrays, and its place in the model.
+    # For each stated term: a witness that shares the model's arrays, and its place among the
+    # model's terms followed by the streamed ones.
     witnesses: list[Witness]
     places: list[int | None]
+    streams: list[StreamedTerm]
 
-    def shared(self) -> tuple[Run, Certificate, Finisher]:
+    def shared(self) -> tuple[Run, Certificate, Refinement]:
         return self.run, self.certificate, self.finisher
 
 
-def assemble(
-    problem: Problem, mappings: list[Mapping | None], run: Run, warm: Result | None
-) -> Parts:
+def assemble(problem: Problem, mappings: list[Form], run: Run, warm: Result | None) -> Parts:
     terms, witnesses, places = _terms(problem, mappings, run.x, warm)
+    earlier, streams = _earlier_witnesses(problem, warm), list[StreamedTerm]()
+    entries = sum(term.image.size for term in terms)
+    for i, (stated, mapping) in enumerate(zip(problem.terms, mappings, strict=True)):
+        if isinstance(mapping, TiledMapping):
+            stream = StreamedTerm(mapping, problem.shape, earlier[i].sigma() if earlier else 0.0)
+            witnesses[i] = StreamedWitness(*stated, run.x, stream.sigma)
+            places[i] = len(terms) + len(streams)
+            streams.append(stream)
+            entries += math.prod(stated.mapping.output_shape(problem.shape)) // 2
     model = Model(problem.manifold, problem.smooth, terms)
+    model.is_one_term &= not streams
     certificate, pairs = Certificate(Scales(model)), QuasiNewton(model)
     data = sum(array.size for array in _data_of([problem.manifold, problem.smooth, mappings]))
-    cost = estimate(problem.shape, sum(term.image.size for term in terms), data)
+    cost = estimate(problem.shape, entries, data)
     finisher = Refinement(run, certificate, cost, pairs)
-    return Parts(problem, run, certificate, finisher, pairs, cost, warm is None, witnesses, places)
+    solver = (run, certificate, finisher, pairs, cost)
+    return Parts(problem, *solver, warm is None, witnesses, places, streams)
+
+
+def _earlier_witnesses(problem: Problem, warm: Result | None) -> tuple[Witness, ...]:
+    return warm._witnesses if warm and len(warm._witnesses) == len(problem.terms) else ()
 
 
 def _terms(
-    problem: Problem, mappings: list[Mapping | None], x: Matrix, warm: Result | None
+    problem: Problem, mappings: list[Form], x: Matrix, warm: Result | None
 ) -> tuple[list[Term], list[Witness], list[int | None]]:
-    earlier = warm._witnesses if warm and len(warm._witnesses) == len(problem.terms) else ()
+    """The stored terms. Every other one counts as dropped here."""
+    earlier = _earlier_witnesses(problem, warm)
     terms, witnesses, places = list[Term](), list[Witness](), list[int | None]()
     lifted = {
         i: (stated.regularizer, stated.mapping)
@@ -114,7 +163,7 @@ def _terms(
     if lifted:
         terms.append(Term(OnParts(list(lifted.values())), Identity(), problem.shape))
     for i, (stated, mapping) in enumerate(zip(problem.terms, mappings, strict=True)):
-        if mapping is None:
+        if not isinstance(mapping, Mapping):
             witnesses.append(DroppedWitness(stated.mapping, x))
             places.append(None)
             continue

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._compile import instantiate
 from .._linalg import Matrix
 from .._problem import Problem
-from ..operators._protocol import Mapping
-from .assembly import Parts, assemble
+from .assembly import Form, Parts, assemble
+from .continuation import Continuation
 from .driver import Driver, Progress
 from .methods import METHODS
 from .model.run import Run
@@ -26,7 +28,7 @@ _PUBLISHED_BY_THE_RUN = (
 class Request:
     method: str
     options: Options
-    mappings: list[Mapping | None]  # from `choose_mappings`
+    mappings: list[Form]  # from `choose_mappings`
     tol: float
     ftol: float
     max_iter: int
@@ -39,7 +41,11 @@ class Request:
         """It overwrites x."""
         run = Run(x, self.tol, self.ftol, self.target, min(self.max_iter, 2**62))
         parts = assemble(problem, self.mappings, run, warm)
-        method = instantiate(METHODS[self.method].build(parts, self.options))
+        method = instantiate(
+            Continuation(*parts.shared(), parts.streams)
+            if parts.streams
+            else METHODS[self.method].build(parts, self.options)
+        )
         driver = Driver(method, run, self.max_time, self.callback, self.progress)
         result = self._result(driver.drive(), driver, parts)
         if driver.error is not None:
@@ -51,7 +57,8 @@ class Request:
 
     def _result(self, status: Status, driver: Driver, parts: Parts) -> Result:
         state, certificate = driver.state, parts.certificate
-        scales = (certificate.term_scales / state["strictness"]).tolist()
+        sizes = np.concatenate([certificate.term_scales, *(s.size for s in parts.streams)])
+        scales = (sizes / state["strictness"]).tolist()
         if status is Status.OPERATOR_ERROR or math.isnan(state["stationarity"]):
             state["stationarity"] = math.inf
             for term in certificate.model.terms:

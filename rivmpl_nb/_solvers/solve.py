@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import _validate
 from .._problem import Problem
-from .assembly import choose_mappings
+from .assembly import choose_mappings, terms_to_stream
 from .constraints import has_constraints, solve_constrained
 from .driver import Progress
 from .methods import recipe_for
@@ -71,8 +71,10 @@ def solve(
     ftol = recipe.published_ftol(problem._published) if recipe.published_ftol else -1.0
     ftol = ftol if options.ftol is None else options.ftol
 
-    mappings = choose_mappings(problem, cheapest=recipe.packs(options))
     warm = x0 if isinstance(x0, Result) else None
+    is_default = method == "rivmpl" and options == Options()
+    streamed = terms_to_stream(problem, tol, warm) if is_default else {}
+    mappings = choose_mappings(problem, recipe.packs(options), streamed)
     x = problem._default_start(rng) if x0 is None else problem._point("x0", warm.x if warm else x0)
     with Progress(tol) if progress else nullcontext() as bar:
         limits = (max_iter, max_time, target)

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _memory
 from .._compile import instantiate
 from .._linalg import Matrix
-from ..operators._protocol import Mapping, NormMapping, PackedMapping
+from ..operators._protocol import Mapping, NormMapping, PackedMapping, Regularizer
 
 
 class Witness:
@@ -27,6 +27,13 @@ class Witness:
         if isinstance(mapping, PackedMapping):
             return mapping.pack_multiplier(self.multiplier) if square else None
         return self.multiplier
+
+    def sigma(self) -> float:
+        """That of a streamed term, which is all that a later solve can reuse of it."""
+        return 0.0
+
+    def holds_multiplier(self) -> bool:
+        return hasattr(self, "multiplier")
 
 
 class PackedWitness(Witness):
@@ -80,6 +87,39 @@ class DroppedWitness(Witness):
 
     def multiplier_for(self, mapping: Mapping) -> Matrix | None:
         return None
+
+
+class StreamedWitness(Witness):
+    """For a term that was never stored: z = prox(F(x)) and xi = sigma (F(x) - z)."""
+
+    def __init__(
+        self, regularizer: Regularizer, mapping: Mapping, x: Matrix, sigmas: np.ndarray
+    ) -> None:
+        self.regularizer, self.mapping, self.x, self.sigmas = regularizer, mapping, x, sigmas
+
+    def sigma(self) -> float:
+        return self.sigmas.item()
+
+    def z(self) -> Matrix:
+        return self._formed(lambda image, z: z)
+
+    def xi(self) -> Matrix:
+        return self._formed(lambda image, z: self.sigma() * (image - z))
+
+    def multiplier_for(self, mapping: Mapping) -> Matrix | None:
+        return (
+            mapping.pack_multiplier(self.xi()) if isinstance(mapping, PackedMapping) else self.xi()
+        )
+
+    def _formed(self, entries: Callable[[Matrix, Matrix], Matrix]) -> Matrix:
+        """Row by row, in the place of F."""
+        image = _image(self.mapping, self.x)
+        z = np.empty_like(image[:1])
+        regularizer = instantiate(self.regularizer.prepared(z.shape))
+        for row in image[:, None]:
+            regularizer.prox(row, 1.0 / self.sigma(), z)
+            row[:] = entries(row, z)
+        return image
 
 
 class OnDemand(Sequence[Matrix]):

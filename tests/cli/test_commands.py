@@ -35,7 +35,7 @@ def table(source):
 
 def test_cluster(rivmpl):
     code, out, err = rivmpl("cluster data.csv -k 3 --embedding x.csv")
-    model = rv.SparseSpectralClustering(3, random_state=0).fit(SAMPLES)
+    model = rv.SparseSpectralClustering(3, tol=1e-6, random_state=0).fit(SAMPLES)
     assert code == 0
     assert table(out).cluster.to_dict() == dict(zip(FRAME.index, model.labels_ + 1, strict=True))
     np.testing.assert_allclose(table("x.csv"), model.embedding_)
@@ -158,11 +158,11 @@ def test_without_matplotlib_it_is_named_before_any_work(rivmpl, monkeypatch):
 
 
 def test_too_little_memory(rivmpl, monkeypatch):
-    monkeypatch.setattr(_memory, "available", lambda: 10**9)
-    np.save("many.npy", np.arange(20_000.0))
-    code, _, err = rivmpl("cluster many.npy -k 2")
+    monkeypatch.setattr(_memory, "available", lambda: 10**8)
+    np.save("many.npy", np.arange(3000.0))
+    code, _, err = rivmpl("cluster many.npy -k 2 --tol 1e-8")
     assert code == 4
-    assert "1 GB is available" in err
+    assert "0.1 GB is available" in err
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

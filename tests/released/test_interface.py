@@ -7,6 +7,12 @@ import pytest
 from . import interface
 from .records import RELEASES
 
+# Changes that were made on purpose. Every call still works, and passing the old value restores it.
+DELIBERATE = {
+    # Clustering stops once its labels have settled. docs/estimators.md has the measurements.
+    "rv.SparseSpectralClustering: the default of tol is no longer 1e-06",
+}
+
 
 @pytest.fixture(scope="module")
 def today():
@@ -15,7 +21,8 @@ def today():
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 def test_nothing_that_was_released_has_gone_or_moved(release, today):
-    assert interface.breaks(json.loads((release / "interface.json").read_text()), today) == []
+    found = interface.breaks(json.loads((release / "interface.json").read_text()), today)
+    assert [change for change in found if change not in DELIBERATE] == []
 
 
 @pytest.mark.parametrize(
