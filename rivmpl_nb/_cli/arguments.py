@@ -42,7 +42,7 @@ def add_shared(parser: argparse.ArgumentParser, table: str, plot: str) -> argpar
     """Returns the group of output options. `table` and `plot` are the command's main ones."""
     parser.add_argument("file", help=_FILE_HELP)
     add = parser.add_argument
-    add("--tol", type=float, default=1e-6, help="the certificate's tolerance (default 1e-6)")
+    add("--tol", type=float, default=1e-6, help="the certificate's tolerance (default %(default)g)")
     add("--max-iter", type=int, metavar="N", help="the limit on iterations")
 
     add = parser.add_argument_group("reading").add_argument

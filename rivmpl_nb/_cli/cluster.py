@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="for k-means (default 0)")
     output = arguments.add_shared(parser, "the labels", "clusters")
     output.add_argument("--embedding", dest="sample_output", metavar="FILE", help="write X here")
+    parser.set_defaults(tol=1e-3)  # the estimator's, at which the labels have settled
 
 
 def run(args: argparse.Namespace) -> int:

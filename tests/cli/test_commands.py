@@ -35,7 +35,7 @@ def table(source):
 
 def test_cluster(rivmpl):
     code, out, err = rivmpl("cluster data.csv -k 3 --embedding x.csv")
-    model = rv.SparseSpectralClustering(3, tol=1e-6, random_state=0).fit(SAMPLES)
+    model = rv.SparseSpectralClustering(3, random_state=0).fit(SAMPLES)
     assert code == 0
     assert table(out).cluster.to_dict() == dict(zip(FRAME.index, model.labels_ + 1, strict=True))
     np.testing.assert_allclose(table("x.csv"), model.embedding_)

@@ -11,6 +11,7 @@ from .records import RELEASES
 DELIBERATE = {
     # Clustering stops once its labels have settled. docs/estimators.md has the measurements.
     "rv.SparseSpectralClustering: the default of tol is no longer 1e-06",
+    "rivmpl cluster: the default of --tol is no longer 1e-06",
 }
 
 
