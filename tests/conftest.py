@@ -15,3 +15,8 @@ def data_folder():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set RIVMPL_DATA to a folder with the real data sets; see docs/paper.md")
     return Path(folder)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time at which they were made, and all workers must agree on the names."""
+    return argname if isinstance(val, bytes) else None
