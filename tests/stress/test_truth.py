@@ -24,6 +24,14 @@ def test_no_success_is_false_and_nearly_all_converge():
     assert len(missed) <= 1, missed
 
 
+@pytest.mark.parametrize("seed", [2983, 5806])
+def test_a_trial_that_kinks_held_up_corrects_its_multipliers(seed):
+    case = truth.case(seed)
+    result = rv.solve(case.problem, case.x0, random_state=seed)
+    assert result.success
+    assert truth.lies(case, result) == []
+
+
 @pytest.mark.parametrize("method", ["rivmpl-paper", "manpl", "radmm", "rialm", "rada"])
 def test_no_other_method_has_a_false_success(method):
     successes = 0

@@ -26,6 +26,9 @@ _QUIET, _DAMPING = 10.0, 0.3
 _FIRST_CG_LIMIT = 1000  # or the work of the solve so far. It doubles while that is too little.
 _STILL = 1e-2  # of the length of x. It falls with each refutation, since trials are costly steps.
 _ENDLESS = 1e8  # times the natural step: a prox this long reaches the minimum of theta
+# A step that a kink cut this short shows that the multipliers are still wrong, which hides an error
+# along flat directions. The trial then gets another moment, to correct them.
+_CUT = 0.5
 _BORNE_OUT = 0.5  # of the gradient: with more left, a kink lay where the system saw none
 
 
@@ -93,9 +96,12 @@ class Trial(Compiled):
         """After the step."""
         descent, system, metric = self.descent, self.descent.system, self.hessian.metric
         self.gain += 0.5 * descent.t * descent.decrement  # from slopes: values may be too blurred
+        if descent.t < _CUT and not descent.noise.drowns(self.force):
+            self.deadline = max(self.deadline, self.lagrangian.work + self.moment)
         is_exact = descent.noise.drowns(self.force) and penalties.mismatch() <= 10.0 * EXACT
         unrest = max(penalties.mismatch(), descent.force() / self.hessian.length)
         rests_on_sag = descent.sags and unrest <= EXACT_ON_A_SAG
+        is_idle &= descent.force() > _BORNE_OUT * self.force or descent.noise.drowns(self.force)
         is_over = is_exact or rests_on_sag or is_idle or not self.has_time()
         if not (self.is_testing and system.is_solved and is_over):
             return False
