@@ -85,7 +85,7 @@ class Descent(Compiled):
         step, stretches = self.system.step, self.system.is_concave or not self.sags
         self.t = t = self.line_search.search(step, _NEWTON_FLAT, self.noise.value, stretches)
         self.move = t * self.metric.length(self.system.step) / self.hessian.length
-        factor = 1.0 / _DAMPING_STEP if t > FULL_STEP else min(0.5 / t, _DAMPING_STEP)
+        factor = 1.0 / _DAMPING_STEP if t > FULL_STEP else min(0.5 / max(t, EPS), _DAMPING_STEP)
         self.damping = min(max(self.damping * factor, _LEAST_DAMPING), _MOST_DAMPING)
 
     def take_quasi_newton_step(self) -> None:

@@ -29,7 +29,7 @@ class LineSearch(Compiled):
         value, slope = lagrangian.value, dot(lagrangian.gradient, direction)
         copy(lagrangian.point, self.start)
         self.manifold.linearize(self.start)
-        t = min(1.0, _FIRST_MOVE * self.scales.unit_length() / norm(direction))
+        t = min(1.0, _FIRST_MOVE * self.scales.unit_length() / (norm(direction) or 1.0))
         low, low_value, low_slope = 0.0, value, slope
         high, high_value, high_slope = math.inf, math.inf, math.inf
         for _ in range(_TRIALS if slope < 0.0 else 0):

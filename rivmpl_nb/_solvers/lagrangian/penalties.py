@@ -40,7 +40,7 @@ class Penalties(Compiled):
             needed = max(
                 norm(split.term.xi), self.certificate.least_scale() / math.sqrt(scales.gain)
             )
-            share = _OVER_MULTIPLIER * needed * scales.size / scales.variation
+            share = ratio(_OVER_MULTIPLIER * needed * scales.size, scales.variation)
             split.share = share if 0.0 < share < 1.0 else 1.0
             if self.metric.is_even:
                 split.unit = split.share * ratio(scales.variation, scales.size**2)

@@ -136,4 +136,4 @@ class Scales(Compiled):
 def ratio(error: float, size: float) -> float:
     if not math.isfinite(size):
         return math.nan
-    return 0.0 if error == 0.0 else error / size
+    return 0.0 if error == 0.0 else error / size if size != 0.0 else error * math.inf
