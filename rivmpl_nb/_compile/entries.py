@@ -67,7 +67,7 @@ def shared(function: Callable[..., None], argument_types: tuple[Any, ...]) -> An
 def load_or_compile(content: str | None, build: Callable[[], Entry], library_only: bool) -> Entry:
     """`content` is a fingerprint of the code, or None to leave the cache alone."""
     with internals.compiler_lock:
-        for symbol in _shared.keys() - _bound.keys():
+        for symbol in [name for name in _shared if name not in _bound]:  # one may call the earlier
             function, argument_types = _shared[symbol]
             options = {**OPTIONS, "no_cpython_wrapper": False}
             make = functools.partial(internals.compile_entry, function, argument_types, **options)

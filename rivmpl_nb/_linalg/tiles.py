@@ -10,7 +10,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from .._threads.native import intrinsic
 
 MAX_WIDTH = 12
 MAX_DEPTH = 256
@@ -25,13 +26,11 @@ _TILES = (
 
 
 @intrinsic
-def panel_buffer(_: Any) -> Any:
-    """Stack space for MAX_DEPTH x MAX_WIDTH numbers."""
-
+def entries_at(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.alloca_once(builder, ir.DoubleType(), size=MAX_DEPTH * MAX_WIDTH)
+        return builder.inttoptr(args[0], ir.DoubleType().as_pointer())
 
-    return types.CPointer(types.float64)(), generate
+    return types.CPointer(types.float64)(types.intp), generate
 
 
 @intrinsic

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import kernel
+from .._threads import entrywise
 
 Matrix = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -16,11 +17,11 @@ Indices = NDArray[np.int64]
 EPS = float(np.finfo(float).eps)
 
 
-@kernel
+@entrywise
 def dot(a: Matrix, b: Matrix) -> float:
-    left, right, total = a.ravel(), b.ravel(), 0.0
-    for i in range(left.size):
-        total += left[i] * right[i]
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
     return total
 
 
@@ -29,66 +30,67 @@ def norm(a: Matrix) -> float:
     return math.sqrt(dot(a, a))
 
 
+@entrywise
+def _squared_distance(a: Matrix, b: Matrix) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += (a[i] - b[i]) * (a[i] - b[i])
+    return total
+
+
 @kernel
 def distance(a: Matrix, b: Matrix) -> float:
-    left, right, total = a.ravel(), b.ravel(), 0.0
-    for i in range(left.size):
-        total += (left[i] - right[i]) ** 2
-    return math.sqrt(total)
+    return math.sqrt(_squared_distance(a, b))
 
 
-@kernel
+@entrywise
 def fill(value: float, out: Matrix) -> None:
-    target = out.ravel()
-    for i in range(target.size):
-        target[i] = value
+    for i in range(out.size):
+        out[i] = value
 
 
-@kernel
+@entrywise
 def scale(factor: float, a: Matrix, out: Matrix) -> None:
     """out = factor * a"""
-    source, target = a.ravel(), out.ravel()
     if a.ctypes.data == out.ctypes.data:  # overlapping arrays would take the scalar loop
-        for i in range(target.size):
-            target[i] *= factor
+        for i in range(out.size):
+            out[i] *= factor
     else:
-        for i in range(target.size):
-            target[i] = factor * source[i]
+        for i in range(out.size):
+            out[i] = factor * a[i]
 
 
-@kernel
+@entrywise
 def copy(a: Matrix, out: Matrix) -> None:
-    source, target = a.ravel(), out.ravel()
-    for i in range(target.size):
-        target[i] = source[i]
+    for i in range(out.size):
+        out[i] = a[i]
 
 
-@kernel
+@entrywise
 def axpy(factor: float, a: Matrix, out: Matrix) -> None:
     """out += factor * a"""
-    source, target = a.ravel(), out.ravel()
-    for i in range(target.size):
-        target[i] += factor * source[i]
+    for i in range(out.size):
+        out[i] += factor * a[i]
 
 
-@kernel
+@entrywise
 def combine(p: float, a: Matrix, q: float, b: Matrix, out: Matrix) -> None:
     """out = p * a + q * b"""
-    left, right, target = a.ravel(), b.ravel(), out.ravel()
+    if a.ctypes.data == out.ctypes.data:
+        p, a, q, b = q, b, p, a
     if b.ctypes.data == out.ctypes.data:
-        for i in range(target.size):
-            target[i] = p * left[i] + q * target[i]
+        for i in range(out.size):
+            out[i] = p * a[i] + q * out[i]
     else:
-        for i in range(target.size):
-            target[i] = p * left[i] + q * right[i]
+        for i in range(out.size):
+            out[i] = p * a[i] + q * b[i]
 
 
-@kernel
+@entrywise
 def difference(factor: float, a: Matrix, b: Matrix, out: Matrix) -> None:
     """out = factor * (a - b). Unlike `combine`, it is exactly zero where the two agree."""
-    left, right, target = a.ravel(), b.ravel(), out.ravel()
-    for i in range(target.size):
-        target[i] = factor * (left[i] - right[i])
+    for i in range(out.size):
+        out[i] = factor * (a[i] - b[i])
 
 
 @kernel

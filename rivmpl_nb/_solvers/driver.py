@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._compile import JIT_ENABLED
+from .._threads import Team
 from .model.run import ROWS_PER_CHUNK, RUNNING, Run
 from .result import HISTORY_ROW, Iterate, Status
 
@@ -57,9 +58,12 @@ class Driver:
         self.stopped_by: Status | None = None
         self.error: Exception | None = None  # raised by an operator
 
-    def drive(self) -> Status:
+    def drive(self, n_threads: int | None = None) -> Status:
         """Iterate until a stop rule holds, then certify the final point."""
-        with futures.ThreadPoolExecutor(1, "rivmpl") as self.worker:
+        with (
+            Team(n_threads) as team,
+            futures.ThreadPoolExecutor(1, "rivmpl", team.lead) as self.worker,
+        ):
             try:
                 self._iterate()
                 if self.error is None:

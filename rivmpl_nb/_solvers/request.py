@@ -36,6 +36,7 @@ class Request:
     target: float
     callback: Callable[[Iterate], Any] | None
     progress: Progress | None
+    n_threads: int | None = None
 
     def run(self, problem: Problem, x: Matrix, warm: Result | None) -> Result:
         """It overwrites x."""
@@ -47,7 +48,7 @@ class Request:
             else METHODS[self.method].build(parts, self.options)
         )
         driver = Driver(method, run, self.max_time, self.callback, self.progress)
-        result = self._result(driver.drive(), driver, parts)
+        result = self._result(driver.drive(self.n_threads), driver, parts)
         if driver.error is not None:
             summary = f"an operator raised {driver.error!r} in iteration {result.nit + 1}"
             error = OperatorError(". ".join([summary, *getattr(driver.error, "__notes__", ())]))

@@ -30,6 +30,7 @@ def solve(
     random_state: Any = None,
     *,
     options: Options | None = None,
+    n_threads: int | None = None,
 ) -> Result:
     """Find a stationary point of `problem`.
 
@@ -47,6 +48,8 @@ def solve(
         progress: show a progress bar.
         random_state: a seed or NumPy generator, for a start that is drawn at random.
         options: the method's own settings.
+        n_threads: the threads that share the passes of a large problem. The result does not depend
+            on it. The default is the cores that the process may use, within its thread limits.
 
     Ctrl-C returns the best point so far, with the status INTERRUPTED. For "radmm", "rialm" and
     "rada", whose objective can rise, it returns the latest.
@@ -67,6 +70,7 @@ def solve(
     max_iter = recipe.max_iter if max_iter is None else _validate.count("max_iter", max_iter, 0)
     max_time = _limit("max_time", max_time, _validate.nonnegative, math.inf)
     target = _limit("target", target, _validate.real, -math.inf)
+    n_threads = None if n_threads is None else _validate.count("n_threads", n_threads)
     rng = _validate.generator(random_state)
     ftol = recipe.published_ftol(problem._published) if recipe.published_ftol else -1.0
     ftol = ftol if options.ftol is None else options.ftol
@@ -78,7 +82,7 @@ def solve(
     x = problem._default_start(rng) if x0 is None else problem._point("x0", warm.x if warm else x0)
     with Progress(tol) if progress else nullcontext() as bar:
         limits = (max_iter, max_time, target)
-        request = Request(method, options, mappings, tol, ftol, *limits, callback, bar)
+        request = Request(method, options, mappings, tol, ftol, *limits, callback, bar, n_threads)
         if has_constraints(problem):
             return solve_constrained(problem, request, x, warm)
         return request.run(problem, x, warm)

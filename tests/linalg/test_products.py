@@ -6,7 +6,6 @@ from numba import njit
 from numpy.testing import assert_allclose
 
 from rivmpl_nb import _linalg
-from rivmpl_nb._compile import entries
 from rivmpl_nb._linalg import gemm, gemm_nt, gemm_tn
 
 # Around every tile, block and threshold of the kernel.
@@ -24,11 +23,6 @@ def product(form, alpha, a, b, beta, out):
         gemm_tn(alpha, a, b, beta, out)
     else:
         gemm_nt(alpha, a, b, beta, out)
-
-
-@pytest.fixture(autouse=True, scope="module")
-def shared_kernels():
-    entries.load_or_compile(None, lambda: None, True)
 
 
 def fenced(values):
@@ -49,6 +43,20 @@ def test_products_match_numpy(form):
         operands = fenced(a.T if form == "tn" else a)[0], fenced(b.T if form == "nt" else b)[0]
         product(FORMS[form], 0.7, *operands, beta, out)
         assert np.abs(out - 0.7 * a @ b - beta * start[:m, :n]).max() < 1e-12, (m, n, k, beta)
+        assert np.isnan(whole).sum() == 32
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_products_that_are_split_along_each_dimension(form):
+    rng = np.random.default_rng(0)
+    sizes = [(5, 5, 9001), (50, 7, 3000), (1, 1, 70001), (30, 130, 1000), (30, 200, 1000)]
+    sizes += [(9001, 5, 5), (3001, 10, 50), (25000, 3, 50), (3, 9001, 6), (700, 3, 700)]
+    for (m, n, k), beta in itertools.product(sizes, [0.0, -0.5]):
+        a, b, start = (rng.standard_normal(shape) for shape in [(m, k), (k, n), (m, n)])
+        out, whole = fenced(start if beta else np.full((m, n), np.nan))
+        operands = fenced(a.T if form == "tn" else a)[0], fenced(b.T if form == "nt" else b)[0]
+        product(FORMS[form], 0.7, *operands, beta, out)
+        assert np.abs(out - 0.7 * a @ b - beta * start).max() < 1e-14 * k + 1e-13, (m, n, k, beta)
         assert np.isnan(whole).sum() == 32
 
 
@@ -78,11 +86,11 @@ def entrywise(a, b, out):
     return _linalg.dot(a, b), _linalg.norm(a), _linalg.distance(a, b)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (3, 5), (129, 3)])
+@pytest.mark.parametrize("shape", [(1, 1), (3, 5), (129, 3), (20001, 5)])
 def test_entrywise_operations_also_in_place(shape):
     a, b, out = np.random.default_rng(0).standard_normal((3, *shape))
     expected = np.vdot(a, b), np.linalg.norm(a), np.linalg.norm(a - b)
     assert_allclose(entrywise(a, b, out), expected)
-    assert_allclose(out, 0.5 * (b - a))
+    assert_allclose(out, 0.5 * (b - a), atol=1e-14)
     a[-1, -1] = np.nan  # fast math must not assume it away
     assert np.isnan(entrywise(a, b, out)).all()

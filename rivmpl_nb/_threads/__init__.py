@@ -1,0 +1,11 @@
+"""Shares large passes among threads, with the same bits for any number. See docs/many-solves.md.
+
+`loops.py` has the decorators, `schedule.py` hands out the blocks, and `team.py` owns the threads.
+"""
+
+from .limits import default_threads
+from .loops import entrywise, threaded
+from .schedule import LARGE, MAX_BLOCKS
+from .team import Team
+
+__all__ = ["LARGE", "MAX_BLOCKS", "Team", "default_threads", "entrywise", "threaded"]
