@@ -7,7 +7,6 @@ import secrets
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from llvmlite import binding
 from numba import extending, njit, types
 from numba.core import cgutils, serialize
 from numba.core.bytecode import FunctionIdentity
@@ -19,6 +18,7 @@ from numba.core.runtime import rtsys
 from numba.core.typed_passes import _reload_parfors
 from numba.core.typing import templates
 
+from . import parts
 from .interface import Interface, Method
 
 compiler_lock = global_compiler_lock
@@ -64,6 +64,20 @@ class _SelfContainedLibrary(JITCodeLibrary):
     separately and round differently, so results would depend on what was in the cache.
     """
 
+    def finalize(self) -> None:
+        module, libraries = self._final_module, self._linking_libraries
+        defined = (f for f in self.get_defined_functions() if f.linkage.name == "external")
+        exported = {function.name for function in defined}
+        for library in libraries:
+            self._reload_init.update(library._reload_init)
+        parts.link(module, libraries)
+        for function in self.get_defined_functions():
+            # LLVM may drop an internal function's parameters, and Numba's pruning reads these.
+            if function.name not in exported and not function.name.startswith("NRT_"):
+                function.linkage = "internal"
+        self._linking_libraries: list[Any] = []
+        super().finalize()
+
     def _finalize_final_module(self) -> None:
         for function in self.get_defined_functions():
             if function.linkage.name == "linkonce_odr":
@@ -71,47 +85,20 @@ class _SelfContainedLibrary(JITCodeLibrary):
         super()._finalize_final_module()
 
 
-class _UnfinishedLibrary(JITCodeLibrary):
-    """Code that only ever runs as part of an entry, which optimizes and assembles it then.
-
-    Numba would do both for every method and again for each of its callers, most of a first compile.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        # Numba writes to each function's environment variable, so those alone must exist.
-        variables = (v for v in self._final_module.global_variables if v.linkage.name == "common")
-        module = self._final_module
-        self._final_module = binding.parse_assembly("\n".join(map(str, variables)))
-        self._final_module.triple, self._final_module.name = module.triple, module.name
-        super()._finalize_final_module()
-        self._placeholder, self._final_module = self._final_module, module
-
-
 class _EntryCompiler(Compiler):
-    library_class: Any = _SelfContainedLibrary
-
     def compile_extra(self, func: Any) -> Any:
-        library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
+        library = _SelfContainedLibrary(self.state.targetctx.codegen(), func.__qualname__)
         library.enable_object_caching()
         self.state.library = library
         return super().compile_extra(func)
 
 
-class _PartCompiler(_EntryCompiler):
-    library_class = _UnfinishedLibrary
-
-
-def leave_to_entry(dispatcher: Any) -> None:
-    """Make a function that Python never calls, and that is not recursive, cheaper to compile."""
-    compile_with(dispatcher, _PartCompiler)
-
-
 def compile_entry(function: Callable[..., Any], signature: Any, **options: Any) -> Entry:
     options.update(no_cfunc_wrapper=True, pipeline_class=_EntryCompiler)
-    return _entry(*njit(signature, **options)(function).overloads.values())
+    (result,) = njit(signature, **options)(function).overloads.values()
+    for environment in result._find_referenced_environments():  # of the parts, as on loading
+        result.library.codegen.set_env(environment.env_name, environment)
+    return _entry(result)
 
 
 def tie_to_process(entry: Entry) -> str | None:

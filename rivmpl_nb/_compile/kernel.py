@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 import numba
 from numba.extending import overload
 
+from . import parts
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 JIT_ENABLED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
@@ -18,13 +20,14 @@ OPTIONS: Any = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+_AS_PART: Any = {**OPTIONS, "pipeline_class": parts.Compiler}
 
 
 def compiled_as(implementation: Callable[..., Any]) -> Callable[[Function], Function]:
     """Run the decorated function when called from Python, and `implementation` when compiled."""
 
     def decorate(function: Function) -> Function:
-        overload(function, jit_options=OPTIONS, strict=False)(lambda *args: implementation)
+        overload(function, jit_options=_AS_PART, strict=False)(lambda *args: implementation)
         function.implementation = implementation  # type: ignore[attr-defined]
         return function
 
@@ -35,7 +38,7 @@ def chosen_by(chooser: Callable[..., Any]) -> Callable[[Function], Function]:
     """Like `compiled_as`, with the implementation that `chooser` gives for the argument types."""
 
     def decorate(function: Function) -> Function:
-        overload(function, jit_options=OPTIONS, strict=False)(chooser)
+        overload(function, jit_options=_AS_PART, strict=False)(chooser)
         function.implementation = chooser  # type: ignore[attr-defined]
         return function
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from numba import types
 from numba.experimental import jitclass
 from numba.extending import is_jitted
 
-from . import internals, lean, strict
+from . import internals, lean, packing, parts, strict
 from .entries import load_or_compile
 from .explain import CompileError, Misread, explain
 from .interface import Interface
@@ -90,7 +90,7 @@ class Layout:
         for dispatcher in (*methods.values(), *internals.jitclass_accessors(built)):
             dispatcher.targetoptions.update(options)
             if self.library_only:
-                internals.leave_to_entry(dispatcher)
+                internals.compile_with(dispatcher, parts.Compiler)
             elif self.traits and dispatcher is not methods["__init__"]:
                 internals.compile_with(dispatcher, strict.Compiler)
         for name, member in self.methods.items():
@@ -101,17 +101,19 @@ class Layout:
         return built
 
     @functools.cached_property
-    def construct(self) -> Entry:
-        """(field values) -> the memory block of a new instance."""
+    def construct(self) -> Callable[[tuple[Any, ...]], Any]:
+        """(field values) -> the owner of a new instance, whose address is its `data`."""
+        kinds = [field.passed_as for field in self.fields]
+        if self.library_only and packing.can_pack(kinds):
+            return functools.partial(packing.Packed, packing.Packer(kinds))
 
         def build() -> Entry:
             source = "def construct(values):\n    return owner_of(Class(values))"
             with self._explaining(self.name):
                 function = _define(source, Class=self.jitclass, owner_of=internals.owner_of)
-                values = types.Tuple([field.passed_as for field in self.fields])
-                return internals.compile_entry(function, (values,), nogil=False)
+                return internals.compile_entry(function, (types.Tuple(kinds),), nogil=False)
 
-        return self._entry("construct", build)
+        return self._entry("construct", build).call
 
     @functools.cached_property
     def dispatch(self) -> Entry:

@@ -19,10 +19,10 @@ from .interface import UNUSED, Interface
 from .kernel import JIT_ENABLED
 from .layout import Field, Layout
 from .members import declared, functions_in, is_special
+from .packing import PAIR
 from .reading import Reading, Revision, Traits
 from .values import typed_value
 
-_PAIR = types.UniTuple(types.intp, 2)
 _PAIR_ARRAY = types.complex128[::1]  # any type of two words: it is only reinterpreted
 
 _layouts: dict[Any, Layout] = {}
@@ -73,7 +73,7 @@ class Instance:
         # The references among the values are borrowed from the children.
         self._source, layout, self._values, self._children = draft[:4]
         self.layout, self._kind = layout, layout.interface or layout
-        self._owner = layout.construct.call(self._values)
+        self._owner = layout.construct(self._values)
         dispatch = layout.dispatch.address if layout.interface else 0
         self.reference = (dispatch, self._owner.data)
 
@@ -191,10 +191,10 @@ def _draft(source: Compiled | Foreign, twins: dict[int, Any], revision: Revision
             else:
                 child = _instantiate(value, twins)
             children.append(child)
-            fields.append(Field(name, _PAIR, child._kind))
+            fields.append(Field(name, PAIR, child._kind))
             values.append(child.reference)
         elif isinstance(value, Interface):  # a reference that is never followed
-            fields.append(Field(name, _PAIR, value))
+            fields.append(Field(name, PAIR, value))
             values.append((0, 0))
         elif isinstance(value, Empty) or _is_list_of_compiled(value):
             children += (group := [_instantiate(item, twins) for item in value or [value.example]])
