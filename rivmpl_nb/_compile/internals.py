@@ -68,7 +68,7 @@ class _SelfContainedLibrary(JITCodeLibrary):
         module, libraries = self._final_module, self._linking_libraries
         defined = (f for f in self.get_defined_functions() if f.linkage.name == "external")
         exported = {function.name for function in defined}
-        for library in libraries:
+        for library in libraries if hasattr(self, "_reload_init") else ():  # from 0.63 on
             self._reload_init.update(library._reload_init)
         parts.link(module, libraries)
         for function in self.get_defined_functions():

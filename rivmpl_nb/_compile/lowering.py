@@ -7,7 +7,7 @@ from collections import Counter
 from typing import Any
 
 from numba import types
-from numba.core import ir, lowering
+from numba.core import cgutils, cpu, ir, lowering
 from numba.core.runtime.context import NRTContext
 
 from . import shortcuts
@@ -20,6 +20,10 @@ class _Uncounted(NRTContext):
         pass
 
     decref = incref
+
+
+class _Context(cpu.CPUContext):
+    call_conv: Any = None  # a property in its base
 
 
 class Lower(lowering.Lower):
@@ -35,8 +39,6 @@ class Lower(lowering.Lower):
         hands_out = self.generator_info is not None or self.is_counted(self.fndesc.restype)
         self.borrows = not hands_out and all(map(self.only_borrows, body))
         self.library.counts_references = not self.borrows
-        if self.lifetime.cfg.loops() and not self.fndesc.inline:
-            self.library.loop_symbol = self.fndesc.mangled_name
         self.unit_ranges: dict[int, list[Any]] = {}  # their bounds, by the identity of the value
         if self.borrows:
             self.keep_in_registers()
@@ -100,6 +102,29 @@ class Lower(lowering.Lower):
 
     def emit_environment_object(self) -> None:
         """The few operations that need it, such as `print`, declare it themselves."""
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        if self.lifetime.cfg.loops() and not self.function.attributes:
+            self.library.loop_symbol = self.function.name
+            self.function.attributes.add("noinline")  # until `link` decides
+        if self.borrows and not self.func_ir.func_id.code.co_exceptiontable:
+            self.context.__class__ = _Context  # of this function's own copy
+            self.context.call_conv = shortcuts.PassingErrorsOn(self.context, self.builder)
+
+    def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
+        if self.context.enable_debuginfo:
+            return super().alloca_lltype(name, lltype, datamodel)
+        return cgutils.alloca_once(self.builder, lltype, name=name)  # without asking for its size
+
+    def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
+        signature = self.fndesc.calltypes[expr]
+        left, right = signature.args
+        instruction = left == right and shortcuts.arithmetic(self.builder, op, left)
+        if not instruction or self.context.error_model.raise_on_fp_zero_division:
+            return super().lower_binop(resty, expr, op)
+        value = instruction(self._cast_var(expr.lhs, left), self._cast_var(expr.rhs, right))
+        return self.context.cast(self.builder, value, signature.return_type, resty)
 
     def post_lower(self) -> None:
         super().post_lower()

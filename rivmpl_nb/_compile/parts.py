@@ -13,6 +13,7 @@ from numba.core import cgutils, compiler, typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import register_pass
 
+from .inference import Inference
 from .lowering import Lower
 
 # Fusing array expressions, and describing types to a reader: the library has no use for either.
@@ -38,12 +39,15 @@ class Part(JITCodeLibrary):
         self.texts.append(cgutils.normalize_ir_text(str(ir_module)))
 
     def finalize(self) -> None:
-        for library in self._linking_libraries:
-            self._reload_init.update(library._reload_init)
         self._finalized = True
 
-    def modules(self) -> Iterator[Any]:
+    def modules(self, may_inline: bool) -> Iterator[Any]:
         for text in self.texts:
+            if (
+                may_inline and self.loop_symbol
+            ):  # in the text, since llvmlite cannot remove it later
+                start = text.index(self.loop_symbol)
+                text = text[:start] + text[start:].replace(") noinline", ")", 1)
             module = binding.parse_assembly(text)
             if self.counts_references:  # pruned first, or they would keep loops from vectorizing
                 self._optimize_functions(module)
@@ -71,16 +75,15 @@ def link(target: Any, libraries: list[Any]) -> None:
             found[library] = None
             pending += library._linking_libraries if isinstance(library, Part) else ()
     own = [library for library in found if isinstance(library, Part)]
-    modules = [module for part in own for module in part.modules()]
+    loops = {part.loop_symbol for part in own} & set().union(*(part.callees for part in own))
+    kept_apart = loops if len(loops) > _MOST_INLINED_LOOPS else set()
+    modules = [m for part in own for m in part.modules(part.loop_symbol not in kept_apart)]
     while len(modules) > 1:  # in pairs, since each link walks all of its destination
         for first, second in zip(modules[::2], modules[1::2], strict=False):
             first.link_in(second)
         modules = modules[::2]
     for module in modules:
         target.link_in(module)
-    loops = {part.loop_symbol for part in own} & set().union(*(part.callees for part in own))
-    for symbol in loops if len(loops) > _MOST_INLINED_LOOPS else ():
-        target.get_function(symbol).add_function_attribute("noinline")
     for library in found:  # last, because the linker leaves out what nothing calls yet
         if not isinstance(library, Part):
             target.link_in(library._get_module_for_linking(), preserve=True)
@@ -99,7 +102,6 @@ class _Lowering(typed_passes.NativeLowering):
         key = object().__dir__  # Numba knows a function by its entry point, which must be built in
         state["cr"] = state["cr"]._replace(cfunc=key)
         state.targetctx.insert_user_function(key, state["cr"].fndesc, [library])
-        state.reload_init.extend(library._reload_init)
         return True
 
 
@@ -110,9 +112,13 @@ class Compiler(compiler.CompilerBase):
         code = self.state.func_id.code
         has_closures = any(isinstance(constant, CodeType) for constant in code.co_consts)
         skipped = _NEEDLESS if has_closures else _NEEDLESS + _FOR_CLOSURES
+        own = {
+            typed_passes.NopythonTypeInference: Inference,
+            typed_passes.NativeLowering: _Lowering,
+        }
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [
-            (_Lowering if stage is typed_passes.NativeLowering else stage, description)
+            (own.get(stage, stage), description)
             for stage, description in pipeline.passes
             if stage not in skipped
         ]

@@ -9,11 +9,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import callconv, cgutils, utils
 from numba.experimental.jitclass.base import _mangle_attr
 
 _ZERO, _ONE = cgutils.intp_t(0), cgutils.intp_t(1)
 _ARRAY_ATTRIBUTES = {"size": "nitems", "shape": "shape"}
+_OF_FLOATS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}  # as NumPy divides by zero
+_ORDERINGS = ("<", "<=", ">", ">=", "==")
 
 
 def _member(context: Any, builder: Any, kind: Any, value: Any, name: str, *index: int) -> Any:
@@ -127,3 +129,45 @@ def range_step(context: Any, builder: Any, iterator: Any, pair: Any) -> Any:
         builder.store(builder.sub(left, _ONE, flags=["nsw"]), count)
         builder.store(builder.add(value, step), index)
     return _structure(context, builder, pair, first=value, second=is_valid)
+
+
+def arithmetic(builder: Any, function: Any, kind: Any) -> Any:
+    """The instruction for an operator on two numbers of this type."""
+    symbol = utils.OPERATORS_TO_BUILTINS.get(function)
+    if symbol in _ORDERINGS and kind in (types.float64, types.int64):
+        compare = builder.fcmp_ordered if kind == types.float64 else builder.icmp_signed
+        return functools.partial(compare, symbol)
+    if symbol in _OF_FLOATS and kind == types.float64:
+        return getattr(builder, _OF_FLOATS[symbol])
+    return None
+
+
+class PassingErrorsOn(callconv.CPUCallConv):
+    """Calls from one function that catches nothing. Its callees write their exceptions for it."""
+
+    def __init__(self, context: Any, builder: Any) -> None:
+        super().__init__(context)
+        self.builder, self.code = builder, None
+
+    def call_function(
+        self, builder: Any, callee: Any, resty: Any, argtys: Any, args: Any, attrs: Any = None
+    ) -> Any:
+        if builder is not self.builder or attrs or resty not in (types.none, types.float64):
+            return super().call_function(builder, callee, resty, argtys, args, attrs)
+        result = cgutils.alloca_once(builder, self.get_return_type(resty).pointee)
+        exception = self._get_excinfo_argument(builder.function)
+        arguments = self._get_arg_packer(argtys).as_arguments(builder, args)
+        code = self.code = builder.call(callee, [result, exception, *arguments])
+        is_error = builder.and_(
+            builder.icmp_signed("!=", code, callconv.RETCODE_OK),
+            builder.icmp_signed("!=", code, callconv.RETCODE_NONE),
+        )
+        status = callconv.Status(*[None] * len(callconv.Status._fields))
+        value = self.context.get_dummy_value() if resty == types.none else builder.load(result)
+        return status._replace(code=code, is_error=is_error), value
+
+    def return_status_propagate(self, builder: Any, status: Any) -> None:
+        if status.code is self.code:
+            builder.ret(status.code)
+        else:
+            super().return_status_propagate(builder, status)
