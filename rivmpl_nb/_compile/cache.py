@@ -3,14 +3,17 @@
 import contextlib
 import hashlib
 import os
+import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 MAX_BYTES = 256 * 2**20
 _ENTRY, _PARTIAL = ".rivmpl", ".rivmpl-partial"
 _CHECKSUM_BYTES = 32
 _ABANDONED_AFTER_SECONDS = 3600
+_PATIENCE_SECONDS, _POLL_SECONDS = 120, 0.1  # with a process that may have been suspended
 
 
 def directory() -> Path:
@@ -60,6 +63,46 @@ def write(key: str, payload: bytes) -> None:
     finally:
         Path(partial).unlink(missing_ok=True)
     _trim()
+
+
+@contextlib.contextmanager
+def claim(key: str) -> Iterator[None]:
+    """Tell other processes that this entry is being made, or first wait for one that said so.
+
+    It only saves work, so where a lock cannot be had, each process goes ahead.
+    """
+    with contextlib.ExitStack() as release:
+        with contextlib.suppress(OSError):
+            _lock_or_wait(directory() / (key + _PARTIAL), release)
+        yield
+
+
+def _lock_or_wait(path: Path, release: contextlib.ExitStack) -> None:
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    def lock() -> bool:
+        with contextlib.suppress(BlockingIOError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # it ends with its process
+            return True
+        return False
+
+    def unlock() -> None:
+        with contextlib.suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_UN)  # also for a child that was forked meanwhile
+            path.unlink()
+
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+    release.callback(os.close, descriptor)
+    if lock():
+        release.callback(unlock)
+        return
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while not lock() and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+    unlock()  # at once: if the entry could not be stored, the others must not compile it in turn
 
 
 def _files() -> list[tuple[Path, os.stat_result]]:

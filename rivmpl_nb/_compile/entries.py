@@ -78,25 +78,37 @@ def load_or_compile(content: str | None, build: Callable[[], Entry], library_onl
 
 def _load_or_compile(content: str | None, build: Callable[[], Entry], library_only: bool) -> Entry:
     key = fingerprint(content, _toolchain())
-    if content and (payload := cache.read(key)):
-        try:
-            return internals.load_entry(payload, library_only)
-        except Exception as error:
-            warn_uncached(f"an entry did not load ({error!r})")
+    if content and (payload := cache.read(key)) and (entry := _load(payload, library_only)):
+        return entry
     _announce()
     if not internals.use_fresh_symbols():
         warn_uncached("this Numba version names its symbols in a new way")
         content = None
+    if not content:
+        return _compile(build)
+    with cache.claim(key):
+        if (payload := cache.read(key)) and (entry := _load(payload, library_only)):
+            return entry  # another process has made it meanwhile
+        _store(key, entry := _compile(build))
+    return entry
+
+
+def _load(payload: bytes, library_only: bool) -> Entry | None:
+    try:
+        return internals.load_entry(payload, library_only)
+    except Exception as error:
+        warn_uncached(f"an entry did not load ({error!r})")
+        return None
+
+
+def _compile(build: Callable[[], Entry]) -> Entry:
     collects = gc.isenabled()
     gc.disable()  # Numba's millions of live objects make each collection slow, and it finds little
     try:
-        entry = build()
+        return build()
     finally:
         if collects:
             gc.enable()
-    if content:
-        _store(key, entry)
-    return entry
 
 
 def recall(content: str) -> bytes | None:

@@ -1,4 +1,7 @@
-"""What relies on Numba's private interfaces, besides strict.py. tests/compile/ guards them."""
+"""What relies on Numba's private interfaces, for entries and for reading a `jitclass`.
+
+tests/compile/ guards them.
+"""
 
 import functools
 import itertools

@@ -1,4 +1,4 @@
-"""The jitclass for one set of methods and field types, with its two cached entry points."""
+"""The jitclass for one set of methods and field types, with its constructor and its dispatch."""
 
 import contextlib
 import functools

@@ -74,6 +74,46 @@ def test_processes_that_compile_the_same_thing_at_once(folder, python, compiled)
 
 
 @posix
+@pytest.mark.parametrize("fate", ["finishes", "is killed", "hangs"])
+def test_a_process_waits_for_the_one_that_compiles(folder, python, monkeypatch, fate):
+    holder = python(
+        "-c",
+        "import signal; signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])\n"
+        "from rivmpl_nb._compile import cache\n"
+        "with cache.claim('key'):\n"
+        "    print('claimed', flush=True)\n"
+        "    signal.sigwait([signal.SIGUSR1])\n"
+        "    cache.write('key', b'payload')",
+    )
+
+    def wait():
+        with cache.claim("key"):
+            return cache.read("key")
+
+    monkeypatch.setattr(cache, "_PATIENCE_SECONDS", 2 if fate == "hangs" else 60)
+    with holder, ThreadPoolExecutor(1) as pool:
+        try:
+            assert holder.stdout.readline() == "claimed\n"
+            waiter = pool.submit(wait)
+            with pytest.raises(TimeoutError):
+                waiter.result(0.2)
+            if fate != "hangs":
+                holder.send_signal(signal.SIGUSR1 if fate == "finishes" else signal.SIGKILL)
+            assert waiter.result(30) == (b"payload" if fate == "finishes" else None)
+        finally:
+            holder.kill()
+    assert not list(folder.glob("*partial"))
+
+
+def test_an_entry_that_appears_during_the_wait_is_loaded(restart, compiled, monkeypatch):
+    evaluate(define("2 * t"))
+    restart()
+    seen, read = set(), cache.read
+    monkeypatch.setattr(cache, "read", lambda key: read(key) if key in seen else seen.add(key))
+    assert evaluate(define("2 * t")) == 2 and len(compiled) == 2
+
+
+@posix
 def test_a_killed_writer_leaves_no_entry_and_its_litter_is_removed(folder, python):
     writer = python(
         "-c",
