@@ -12,6 +12,7 @@ from numba.core.runtime.context import NRTContext
 
 from . import shortcuts
 
+_LONG_METHOD = 120  # in instructions, before any optimization
 _HANDING_ON = {"getiter", "iternext", "pair_first", "exhaust_iter", "build_tuple", "cast"}
 
 
@@ -105,9 +106,6 @@ class Lower(lowering.Lower):
 
     def pre_lower(self) -> None:
         super().pre_lower()
-        if self.lifetime.cfg.loops() and not self.function.attributes:
-            self.library.loop_symbol = self.function.name
-            self.function.attributes.add("noinline")  # until `link` decides
         if self.borrows and not self.func_ir.func_id.code.co_exceptiontable:
             self.context.__class__ = _Context  # of this function's own copy
             self.context.call_conv = shortcuts.PassingErrorsOn(self.context, self.builder)
@@ -128,15 +126,38 @@ class Lower(lowering.Lower):
 
     def post_lower(self) -> None:
         super().post_lower()
-        steps = (step for block in self.function.blocks for step in block.instructions)
+        steps = [step for block in self.function.blocks for step in block.instructions]
         self.library.callees = {step.callee.name for step in steps if step.opname == "call"}
+        takes_twin = any(isinstance(t, types.ClassInstanceType) for t in self.fndesc.argtypes)
+        is_bulky = self.lifetime.cfg.loops() or (takes_twin and len(steps) > _LONG_METHOD)
+        if is_bulky and not self.function.attributes:
+            self.library.bulky_symbol = self.function.name
+            self.function.attributes.add("noinline")  # until `link` decides
+
+    def setup_function(self, fndesc: Any) -> None:
+        super().setup_function(fndesc)
+        self.builder = shortcuts.FoldingBuilder(self.entry_block)
 
     def lower_block(self, block: Any) -> None:
+        self.pre_block(block)
+        for step in block.body:
+            self.loc = step.loc
+            try:
+                self.lower_inst(step)
+            except Exception as error:
+                error.add_note(f"It came from lowering {step} at {step.loc}")
+                raise
+        self.post_block(block)
+
+    def pre_block(self, block: Any) -> None:
         if self.borrows:
             block.body = [step for step in block.body if not isinstance(step, ir.Del)]
-        super().lower_block(block)
+        super().pre_block(block)
 
     def lower_inst(self, inst: Any) -> None:
+        if isinstance(inst, ir.Assign) and self.borrows and not self.context.enable_debuginfo:
+            self.storevar(self.lower_assign(self.typeof(inst.target.name), inst), inst.target.name)
+            return
         if isinstance(inst, ir.SetAttr):
             kind, owner = self.typeof(inst.target.name), self.loadvar(inst.target.name)
             stored = self.fndesc.calltypes[inst].args[1]

@@ -20,9 +20,9 @@ from .lowering import Lower
 _NEEDLESS = (typed_passes.NopythonRewrites, typed_passes.DumpParforDiagnostics)
 _FOR_CLOSURES = (untyped_passes.InlineClosureLikes, untyped_passes.MakeFunctionToJitFunction)
 
-# An operator has few loops, which gain from being inlined. In a solver, each copy would be
-# vectorized and assembled again, for no gain: that would triple LLVM's time.
-_MOST_INLINED_LOOPS = 12
+# An operator has few bulky functions, which gain from being inlined. In a solver, each copy would
+# be vectorized and assembled again, for no gain, which more than doubles the time in LLVM.
+_MOST_INLINED = 12
 
 
 class Part(JITCodeLibrary):
@@ -32,7 +32,9 @@ class Part(JITCodeLibrary):
         super().__init__(codegen, name)
         self.texts: list[str] = []
         self.counts_references = True
-        self.loop_symbol: str | None = None  # of the function, if it has a loop
+        self.bulky_symbol: str | None = (
+            None  # of the function, if it has a loop or is a long method
+        )
         self.callees: set[str] = set()  # not those of its intrinsics' helpers, which need inlining
 
     def add_ir_module(self, ir_module: Any) -> None:
@@ -44,9 +46,9 @@ class Part(JITCodeLibrary):
     def modules(self, may_inline: bool) -> Iterator[Any]:
         for text in self.texts:
             if (
-                may_inline and self.loop_symbol
+                may_inline and self.bulky_symbol
             ):  # in the text, since llvmlite cannot remove it later
-                start = text.index(self.loop_symbol)
+                start = text.index(self.bulky_symbol)
                 text = text[:start] + text[start:].replace(") noinline", ")", 1)
             module = binding.parse_assembly(text)
             if self.counts_references:  # pruned first, or they would keep loops from vectorizing
@@ -75,9 +77,9 @@ def link(target: Any, libraries: list[Any]) -> None:
             found[library] = None
             pending += library._linking_libraries if isinstance(library, Part) else ()
     own = [library for library in found if isinstance(library, Part)]
-    loops = {part.loop_symbol for part in own} & set().union(*(part.callees for part in own))
-    kept_apart = loops if len(loops) > _MOST_INLINED_LOOPS else set()
-    modules = [m for part in own for m in part.modules(part.loop_symbol not in kept_apart)]
+    bulky = {part.bulky_symbol for part in own} & set().union(*(part.callees for part in own))
+    kept_apart = bulky if len(bulky) > _MOST_INLINED else set()
+    modules = [m for part in own for m in part.modules(part.bulky_symbol not in kept_apart)]
     while len(modules) > 1:  # in pairs, since each link walks all of its destination
         for first, second in zip(modules[::2], modules[1::2], strict=False):
             first.link_in(second)

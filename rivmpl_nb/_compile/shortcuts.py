@@ -18,6 +18,28 @@ _OF_FLOATS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}  # as NumPy di
 _ORDERINGS = ("<", "<=", ">", ">=", "==")
 
 
+class FoldingBuilder(ir.IRBuilder):
+    """Takes a member straight from where it was put, with no instruction."""
+
+    def extract_value(self, agg: Any, idx: Any, name: str = "") -> Any:
+        path, source = list(idx) if isinstance(idx, list | tuple) else [idx], agg
+        while isinstance(source, ir.InsertValue):
+            place = list(source.indices)
+            if place == path:
+                return source.value
+            if place == path[: len(place)]:
+                return self.extract_value(source.value, path[len(place) :], name)
+            if place[0] == path[0]:
+                break
+            source = source.aggregate
+        if isinstance(source, ir.Constant) and source.constant is None:
+            kind = source.type
+            for i in path:
+                kind = kind.elements[i]
+            return kind(None)
+        return super().extract_value(agg, idx, name)
+
+
 def _member(context: Any, builder: Any, kind: Any, value: Any, name: str, *index: int) -> Any:
     position = context.data_model_manager[kind].get_field_position(name)
     return builder.extract_value(value, [position, *index])

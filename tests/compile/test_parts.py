@@ -204,7 +204,7 @@ def test_an_instance_frees_its_arrays_but_not_those_that_it_gave_away(twin_at):
 
 @pytest.mark.parametrize(("most", "is_apart"), [(0, True), (1, False)])
 def test_only_an_entry_with_many_loops_keeps_them_apart(monkeypatch, most, is_apart):
-    monkeypatch.setattr(parts, "_MOST_INLINED_LOOPS", most)
+    monkeypatch.setattr(parts, "_MOST_INLINED", most)
     outer = part(lambda a: first_of_rows(a))
     library = internals.compile_entry(lambda a: outer(a), (internals.MATRIX,)).result.library
     assert any("first_of_rows" in f.name for f in library.get_defined_functions()) == is_apart
