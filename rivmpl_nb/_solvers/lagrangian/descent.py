@@ -65,8 +65,9 @@ class Descent(Compiled):
         system, force = self.system, self.force()
         self.hessian.linearize()
         self.sags, prop = False, 0.0
-        for split in self.lagrangian.splits[: len(self.lagrangian.splits) * mends_sag]:
-            split.observe_sag()
+        for split in self.lagrangian.splits:
+            if mends_sag:
+                split.observe_sag()
             self.sags |= split.sags
             if split.sags and self.props_sag:
                 weight = max(split.term.scales.gain * split.unit / self.metric.typical, 1.0)

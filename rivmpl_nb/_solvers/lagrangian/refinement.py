@@ -55,7 +55,7 @@ class Refinement(Rounds, Finisher):
         self.restart(NEWTON, _TRIAL_LEVEL if is_certified else NEWTON_LEVEL)
         self.fit(is_certified)
         if is_certified:
-            self.stiffenings = _STIFFENINGS
+            self.stiffenings = 0 if self.penalties.is_lone_norm else _STIFFENINGS
             self.trial.open()
 
     def work(self) -> float:

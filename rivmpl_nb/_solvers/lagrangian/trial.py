@@ -38,6 +38,7 @@ class Trial(Compiled):
         self.descent, self.lagrangian, self.hessian = descent, descent.lagrangian, descent.hessian
         self.moment, self.deadline = moment, 0.0
         self.is_open = self.is_testing = False
+        self.has_passed = False  # a step did, and the trial only went on because it had time
         self.steps = self.cg_limit = self.drifts = 0
         self.gain = 0.0  # of all its steps
         self.force = 0.0  # before the step
@@ -46,7 +47,7 @@ class Trial(Compiled):
 
     def open(self) -> None:
         spent = self.lagrangian.work + self.run.work()
-        self.is_open, self.steps, self.gain = True, 0, 0.0
+        self.is_open, self.has_passed, self.steps, self.gain = True, False, 0, 0.0
         self.cg_limit = min(max(_FIRST_CG_LIMIT, int(spent)), MOST_CG)
         self.deadline = self.lagrangian.work + max(self.moment, _SHARE_OF_WORK * spent)
 
@@ -102,15 +103,18 @@ class Trial(Compiled):
         unrest = max(penalties.mismatch(), descent.force() / self.hessian.length)
         rests_on_sag = descent.sags and unrest <= EXACT_ON_A_SAG
         is_idle &= descent.force() > _BORNE_OUT * self.force or descent.noise.drowns(self.force)
-        is_over = is_exact or rests_on_sag or is_idle or not self.has_time()
-        if not (self.is_testing and system.is_solved and is_over):
+        left = descent.noise.beyond(descent.force())
+        if is_idle and self.has_passed and self.error(0.0, left) <= self.run.tol:
+            return True
+        if not (self.is_testing and system.is_solved):
             return False
         # A long step along a flat valley climbs its walls, which the next step would undo.
-        is_excused = rests_on_sag or self.is_in_endless_valley()
-        left = 0.0 if is_excused else descent.noise.beyond(descent.force())
+        left = 0.0 if rests_on_sag or self.is_in_endless_valley() else left
         foreseen = metric.force(system.residual) + descent.ridge_force()
         error = self.error(max(1.0 - descent.t, 0.0), max(left, foreseen))
-        return left <= _BORNE_OUT * self.force and error <= self.run.tol
+        passes = left <= _BORNE_OUT * self.force and error <= self.run.tol
+        self.has_passed |= passes
+        return passes and (is_exact or rests_on_sag or is_idle or not self.has_time())
 
     def is_drifting(self) -> bool:
         combine(1.0, self.lagrangian.point, -1.0, self.model.point, self.move)
