@@ -2,11 +2,15 @@
 
 import math
 
+import numpy as np
+
 from rivmpl_nb._compile import kernel
 from rivmpl_nb._linalg import Matrix, fill
 
 from .._protocol import Shape
 from ._weighted import Weighted
+
+_LOWEST = np.iinfo(np.int64).min
 
 
 @kernel
@@ -20,29 +24,42 @@ def _direction(entry: float, absolute: bool) -> float:
     return -1.0 if absolute and entry < 0.0 else 1.0
 
 
+@kernel
+def _ordered(bits: int) -> int:
+    """The bits of a number as an integer in the same order, and back."""
+    return bits ^ ((bits >> 63) & ~_LOWEST)
+
+
 class Peak(Weighted):
     absolute: bool
 
     def allocate(self, shape: Shape) -> None:
         self.level = 0.0  # from `linearize`
+        self.gaps = np.empty(math.prod(shape) + 1)  # of the entries that may yet be cut
 
     def top(self, z: Matrix) -> float:
-        entries, absolute, top, unordered = z.ravel(), self.absolute, -math.inf, False
+        """A maximum of integers is vectorized, and one of floats is not."""
+        entries, bits = z.ravel(), z.ravel().view(np.int64)
+        mask, top, unordered = ~_LOWEST if self.absolute else -1, _LOWEST, False
         for i in range(entries.size):
-            top = max(top, _height(entries[i], absolute))
+            top = max(top, _ordered(bits[i] & mask))
             unordered |= math.isnan(entries[i])
-        return math.nan if unordered else top
+        self.gaps.view(np.int64)[0] = _ordered(top)
+        return math.nan if unordered else self.gaps[0]
 
     def find_level(self, z: Matrix, volume: float) -> float:
         """Where a cut removes `volume`. Newton's method from below ends in a few passes."""
-        entries, absolute, top = z.ravel(), self.absolute, self.top(z)
-        depth, previous = volume, entries.size + 1
+        entries, absolute, top, gaps = z.ravel(), self.absolute, self.top(z), self.gaps
+        count, total = 0, 0.0
+        for i in range(entries.size):
+            gaps[count] = gap = top - _height(entries[i], absolute)
+            count += gap <= volume
+        depth, candidates, previous = volume, count, count + 1
         while True:
             count, total = 0, 0.0
-            for i in range(entries.size):
-                gap = top - _height(entries[i], absolute)
-                count += gap <= depth
-                total += gap if gap <= depth else 0.0
+            for i in range(candidates):
+                count += gaps[i] <= depth
+                total += gaps[i] if gaps[i] <= depth else 0.0
             if not 0 < count < previous:
                 return 0.0 if absolute and top < depth else top - depth
             depth, previous = (volume + total) / count, count

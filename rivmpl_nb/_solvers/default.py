@@ -86,7 +86,7 @@ class Default(AcceleratedRiVMPL):
         """Whether the start is near neither a solution nor one of f alone, as the builders' are."""
         model = self.model
         model.manifold.project(model.point, model.smooth_gradient, self.candidate)
-        is_informed = norm(self.candidate) < _NEAR * norm(model.smooth_gradient)
+        is_informed = norm(self.candidate) < _NEAR * model.smooth_norm
         return norm(self.certificate.residual) > _NEAR * self.scales.force > 0.0 and not is_informed
 
     def lead(self) -> None:

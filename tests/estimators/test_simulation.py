@@ -69,6 +69,13 @@ def test_chains_of_springs(stiffness, duration, seed):
     fitted_and_checked(hamiltonian, trajectory(hamiltonian, start, times), times, 4)
 
 
+@pytest.mark.parametrize("seed", [2, 5, 6])
+def test_a_loose_tol_is_met_although_every_basis_of_the_span_is_as_good(seed):
+    hamiltonian, start = chain(20, 1.0, seed)
+    states = trajectory(hamiltonian, start, np.linspace(0, 80, 40))
+    assert rv.SymplecticBasis(4, tol=1e-4).fit(states).result_.success
+
+
 def test_a_basis_that_simulates_better_is_kept():
     wave = rv.datasets.wave_snapshots(100, 60, duration=3.0)
     model = fitted_and_checked(wave.hamiltonian, wave.snapshots.T, wave.times, 4)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..._compile import Compiled
-from ..._linalg import Matrix, axpy, copy
+from ..._linalg import Matrix, axpy, combine, copy
 from ..model.model import Model, listed
 from ..model.term import Term
 from .split import Split
@@ -29,7 +29,8 @@ class Lagrangian(Compiled):
         # From `evaluate`:
         self.point, self.gradient = np.empty((2, *model.point.shape))
         self.pull = np.empty_like(self.point)  # grad f + F'^* xi, without the terms on x itself
-        self.total = np.empty_like(self.point)  # with them
+        has_terms_on_x = any(term.is_identity for term in model.terms)
+        self.total = np.empty_like(self.point) if has_terms_on_x else self.pull  # with them
         self.value = self.smooth_value = math.nan
 
     def evaluate(self, x: Matrix) -> None:
@@ -40,12 +41,13 @@ class Lagrangian(Compiled):
         for split in self.splits:
             self.value += split.evaluate(point)
         for split in self.mapped:
-            split.term.mapping.vjp(point, split.xi, self.total)
-            axpy(1.0, self.total, self.pull)
-        copy(self.pull, self.total)
+            split.term.mapping.vjp(point, split.xi, self.gradient)
+            axpy(1.0, self.gradient, self.pull)
+        total = self.pull
         for split in self.on_x:
-            axpy(1.0, split.xi, self.total)
-        self.manifold.project(point, self.total, self.gradient)
+            combine(1.0, split.xi, 1.0, total, self.total)
+            total = self.total
+        self.manifold.project(point, total, self.gradient)
         self.work += 1.0
 
     def objective(self) -> float:
@@ -56,6 +58,7 @@ class Lagrangian(Compiled):
 
     def write_witnesses(self) -> None:
         for split in self.splits:
+            split.complete()
             copy(split.z, split.term.z)
             copy(split.xi, split.term.xi)
 

@@ -52,7 +52,7 @@ class Hessian(Compiled):
         self.length = max(metric.length(self.lagrangian.point), least * math.sqrt(metric.typical))
 
     def multiply(self, v: Matrix, ridge: float, blind: bool, out: Matrix) -> None:
-        """out = (H + ridge D) v, for a tangent v. See `Split.add_stiffness` for `blind`."""
+        """out = (H + ridge D) v, for a tangent v. See `Split.moved_pull` for `blind`."""
         lagrangian, total, size = self.lagrangian, self.total, self.metric.length(v)
         if size == 0.0:
             fill(0.0, out)
@@ -74,9 +74,7 @@ class Hessian(Compiled):
             self.add_bending(v, h, 0.5 if self.is_precise else 1.0)
             if self.is_precise:
                 self.add_bending(v, -h, 0.5)
-        sums, diagonal, entries = total.ravel(), self.metric.diagonal.ravel(), v.ravel()
-        for i in range(sums.size):
-            sums[i] += ridge * diagonal[i] * entries[i]
+        self.metric.add_ridge(ridge, v, total)
         lagrangian.manifold.project(lagrangian.point, total, out)
 
     def add_bending(self, v: Matrix, h: float, share: float) -> None:

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from ..._compile import Compiled
-from ..._linalg import Matrix, fill
+from ..._linalg import Matrix, axpy, dot, fill
+from ..._threads import entrywise
 
 # A row's estimate is noisy, so an entry keeps the common unit until it differs by this factor.
 # Less puts noise into the metric of a well-scaled problem, and more leaves a poor one uneven.
@@ -30,16 +31,21 @@ class Metric(Compiled):
         self.typical, self.largest, self.is_even = curvature, curvature, True
 
     def length(self, move: Matrix) -> float:
-        return self.weighted(self.diagonal, move)
+        return math.sqrt(
+            self.typical * dot(move, move) if self.is_even else _weighted(self.diagonal, move)
+        )
 
     def force(self, gradient: Matrix) -> float:
-        return self.weighted(self.inverse, gradient)
+        if self.is_even:
+            return math.sqrt(dot(gradient, gradient) / self.typical)
+        return math.sqrt(_weighted(self.inverse, gradient))
 
-    def weighted(self, weights: Matrix, u: Matrix) -> float:
-        factors, entries, total = weights.ravel(), u.ravel(), 0.0
-        for i in range(entries.size):
-            total += factors[i] * entries[i] * entries[i]
-        return math.sqrt(total)
+    def add_ridge(self, ridge: float, v: Matrix, out: Matrix) -> None:
+        """out += ridge D v"""
+        if self.is_even:
+            axpy(ridge * self.typical, v, out)
+        else:
+            _add_weighted(ridge, self.diagonal, v, out)
 
     def draw(self, seed: int, out: Matrix) -> None:
         """A pseudo-random move in which every entry is equally long."""
@@ -73,3 +79,17 @@ class Metric(Compiled):
             inverse[i], self.largest = 1.0 / diagonal[i], max(self.largest, diagonal[i])
         self.is_even = self.is_even and widest == 1.0
         return widest < _EVEN
+
+
+@entrywise
+def _weighted(weights: Matrix, u: Matrix) -> float:
+    total = 0.0
+    for i in range(u.size):
+        total += weights[i] * u[i] * u[i]
+    return total
+
+
+@entrywise
+def _add_weighted(factor: float, weights: Matrix, u: Matrix, out: Matrix) -> None:
+    for i in range(out.size):
+        out[i] += factor * weights[i] * u[i]

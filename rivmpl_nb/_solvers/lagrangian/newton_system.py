@@ -17,6 +17,7 @@ from .preconditioner import Preconditioner
 
 _STILL = 1.5  # the step has settled if a decade of the residual lengthens it by less than this
 _BEFORE_FACTOR = 0.5  # of its cost. With less, one hard system among easy ones buys a factor.
+_EASY_SYSTEM = 10.0  # the work that a system takes even with a factor
 _WITH_NEW_FACTOR = 50  # CG steps: more only chase the errors of the differences
 
 
@@ -28,7 +29,7 @@ class NewtonSystem(Compiled):
         self.step, self.residual, self.search, self.product = (
             np.empty_like(hessian.normal) for _ in range(4)
         )
-        self.needs_constraints, self.factors = False, 0
+        self.needs_constraints = False
         self.debt = 0.0  # the work of CG that a new factor would have saved
 
         # The caller's orders. CG lowers the residual to `goal`, and on while the step still grows.
@@ -39,25 +40,22 @@ class NewtonSystem(Compiled):
         self.is_solved = self.is_concave = False
 
     def restart(self) -> None:
+        self.debt = 0.0
         self.factor.is_ready = self.needs_constraints = self.hessian.is_precise = False
 
     def solve(self, limit: int) -> None:
         """It gives up after `limit` steps, on a long step, or where the matrix is not definite."""
         preconditioner, factor, count = self.preconditioner, self.factor, self.preconditioner.count
-        if factor.is_ready and self.debt > 0.7 * factor.cost:
-            self.factors += 1  # the system may have become easy again; ask ever more rarely
-            factor.is_ready = self.factors & (self.factors - 1) != 0
-            self.hessian.is_precise = factor.is_ready
         count *= (
             len(self.lagrangian.on_x) + len(preconditioner.small) > 0 or not self.metric.is_even
         )
         if not factor.is_ready:
-            self.debt = (1.0 - _BEFORE_FACTOR) * factor.cost if factor.cost < math.inf else 0.0
+            least = (1.0 - _BEFORE_FACTOR) * factor.cost if factor.cost < math.inf else 0.0
+            self.debt = max(least, self.debt - _EASY_SYSTEM)
             preconditioner.prepare(self.ridge)
             if count > 0 and not self.needs_constraints:
                 trial = min(limit, 10 + count // 3)
                 if self.conjugate_gradient(trial) < trial and self.debt <= factor.cost:
-                    self.factors = 0
                     return
                 self.needs_constraints = True
             if count > 0 and self.debt <= factor.cost:
@@ -70,8 +68,6 @@ class NewtonSystem(Compiled):
             self.debt = -math.inf
             self.conjugate_gradient(_WITH_NEW_FACTOR)
             self.debt = 0.0
-        elif not factor.is_ready:
-            self.factors = 0
 
     def is_aborted(self) -> bool:
         return self.run.aborted() and self.lagrangian.work > self.grace
@@ -95,14 +91,8 @@ class NewtonSystem(Compiled):
         # Twice projected, or CG would chase the first projection's rounding errors.
         lagrangian.manifold.project(lagrangian.point, lagrangian.gradient, residual)
         scale(-1.0, residual, residual)
-        size, previous, length, mark, marked_length = (
-            metric.force(residual),
-            1.0,
-            0.0,
-            math.inf,
-            0.0,
-        )
-        unit = 0.0
+        size, previous, length = metric.force(residual), 1.0, 0.0
+        unit, mark, marked_length = 0.0, math.inf, 0.0
         radius = 1.5 * size / self.ridge  # no convex model has so long a step
         self.is_solved, self.is_concave = size <= self.wish, False
         for steps in range(limit):

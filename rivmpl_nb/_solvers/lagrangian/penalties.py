@@ -14,7 +14,7 @@ NEWTON_LEVEL = 1e3  # less lets x escape where f is concave, and more makes Newt
 # At that level, sigma is at least this multiple of the curvature that its kinks must hold back.
 _OVER_CURVATURE, _GRADED_OVER_CURVATURE = 2.5, 10.0
 _OVER_MULTIPLIER = 3.0
-_SOFTEST_LEVEL, _SOFTENING = 10.0, 0.03
+_SOFTEST_LEVEL = 10.0
 _SMOOTH_LEVEL, _SMOOTH_ROOM = 1e4, 1e-2  # for a term whose F is this far from any kink
 EXACT = 1e-14  # of the size of F: a mismatch that is only rounding
 EXACT_ON_A_SAG = 1e-10  # there rounding moves x along a symmetry, the more as sigma grows
@@ -83,10 +83,10 @@ class Penalties(Compiled):
         for split in self.splits:
             split.set_sigma(factor * split.sigma)
 
-    def soften(self) -> None:
+    def soften(self, factor: float) -> None:
         for split in self.splits:
             least = self.metric.typical if split.is_graded() else _SOFTEST_LEVEL * split.unit
-            split.set_sigma(max(_SOFTENING * split.sigma, min(split.sigma, least)))
+            split.set_sigma(max(factor * split.sigma, min(split.sigma, least)))
 
     def raise_to(self, level: float) -> None:
         for split in self.splits:

@@ -12,12 +12,14 @@ import numpy as np
 
 from ..._compile import Compiled
 from ..._linalg import Matrix, axpy, cholesky_solve, combine, dot, fill, scale, segment
+from ..._threads import entrywise
 from ...operators._protocol import Regularizer
 from ..cost import MOST_CONSTRAINTS
 from ..model.model import listed
 from ..model.term import Term
 from .dense_factor import factor_shifted
 from .hessian import Hessian
+from .passes import times
 from .split import Split
 
 _TANGENCY = 1e-3  # its E, as a share of the least of M^-1: coordinates may be redundant
@@ -104,16 +106,12 @@ class Preconditioner(Compiled):
 
     def invert(self, r: Matrix, out: Matrix) -> None:
         """out = M^-1 r. The two may be the same."""
-        given, held, free, result = r.ravel(), self.held.ravel(), self.free.ravel(), out.ravel()
-        scaled, through = self.hessian.moved.ravel(), self.second.ravel()
         if self.step > 0.0:
-            for i in range(given.size):
-                scaled[i] = free[i] * given[i]
+            times(self.free, r, self.hessian.moved)
             self.regularizer.prox_jacobian(self.shifted, self.step, self.hessian.moved, self.second)
+            _weighted_sum(self.held, r, self.free, self.second, out)
         else:
-            fill(0.0, self.second)
-        for i in range(given.size):
-            result[i] = held[i] * given[i] + free[i] * through[i]
+            times(self.held, r, out)
 
     def gather(self, u: Matrix, out: Matrix) -> None:
         """out = B u"""
@@ -141,3 +139,9 @@ class Preconditioner(Compiled):
             split.term.mapping.vjp(point, split.change, self.second)
             axpy(1.0 / split.sigma, self.second, out)
             start += split.change.size
+
+
+@entrywise
+def _weighted_sum(p: Matrix, a: Matrix, q: Matrix, b: Matrix, out: Matrix) -> None:
+    for i in range(out.size):
+        out[i] = p[i] * a[i] + q[i] * b[i]

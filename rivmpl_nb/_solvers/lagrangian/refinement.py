@@ -4,7 +4,7 @@ The objective can rise between its steps, so the run gets only the points that i
 """
 
 from ..._linalg import fill, norm
-from ..model.finisher import CONFIRMED, GOING, Finisher
+from ..model.finisher import CONFIRMED, EXHAUSTED, GOING, Finisher
 from ..model.run import CONVERGED
 from ..model.scales import ratio
 from .penalties import NEWTON_LEVEL
@@ -16,11 +16,14 @@ _UNEVEN = 30.0  # the metric's largest entry over its typical one, beyond which 
 # a trial, below which x escapes past kinks that hardly hold it.
 _COLDEST, _FIRST_LEVEL, _TRIAL_LEVEL = 0.1, 3.0, 3e3
 _TRIAL_TRAVEL = 0.003  # of the length of x: after more, a trial needs the metric fitted again
+_LUCK = 20.0  # in units of tol
 _STIFFENINGS = 2  # by ten, where a trial meets negative curvature that the kinks may hold
 
 
 class Refinement(Rounds, Finisher):
     def judge(self) -> float:
+        if self.is_vouched_for:
+            return CONFIRMED
         system, outcome = self.descent.system, GOING
         system.grace = self.lagrangian.work + self.trial.moment
         self.begin_nearby()
@@ -36,8 +39,8 @@ class Refinement(Rounds, Finisher):
 
     def begin_from_afar(self) -> None:
         self.restart(
-            QUASI_NEWTON, 0.1
-        )  # so soft that an earlier solve's witnesses stay as they are
+            QUASI_NEWTON, _COLDEST
+        )  # so that an earlier solve's witnesses stay as they are
         self.show()
         if self.certificate.residuals() <= self.run.tol:
             self.begin_nearby()
@@ -73,17 +76,16 @@ class Refinement(Rounds, Finisher):
             return self.conclude()
         is_due = self.stage == NEWTON or self.steps % _OFFER_EVERY == 0 or self.round_steps == 0
         if is_due and not self.trial.is_open:
-            self.offer()
+            self.offer(outcome == EXHAUSTED or self.run.aborted())
         return outcome
 
-    def offer(self) -> None:
+    def offer(self, is_last: bool) -> None:
         """Give the run the point if it is better, and put it on trial if its residuals allow."""
         run, lagrangian, tol = self.run, self.lagrangian, self.run.tol
         fun, stationarity = lagrangian.objective(), self.stationarity()
         is_still = self.descent.move <= self.trial.stillness
         if stationarity <= tol and self.stage != NEWTON:
-            self.stage = NEWTON
-            self.fit(False)
+            self.begin_newton()
         if stationarity <= tol and is_still and self.needs_only_descent(fun):
             self.show()
             stationarity = self.certificate.residuals()
@@ -92,9 +94,20 @@ class Refinement(Rounds, Finisher):
                     self.fit(False)
                 self.idle = 0
                 self.trial.open()
-        if fun < run.fun or (self.trial.is_open and not run.is_at(lagrangian.point)):
-            self.improved_at = self.steps
+        if fun < self.least_fun or self.trial.is_open:
+            self.least_fun, self.improved_at = fun, self.steps
+        is_gain = fun < run.fun and (is_last or not self.holds_back(fun))
+        if is_gain or (self.trial.is_open and not run.is_at(lagrangian.point)):
             run.accept(lagrangian.point, fun, stationarity)
+
+    def holds_back(self, fun: float) -> bool:
+        """Near the end the objective goes up and down, and a lucky point would bar all later ones.
+
+        Beating it would take more rounds, at a higher sigma, than tol asks for.
+        """
+        run, allowed = self.run, _LUCK * self.run.tol * abs(fun)
+        is_near = fun - self.lagrangian.value <= 0.5 * allowed and run.fun - fun <= allowed
+        return self.is_from_afar and is_near and fun > run.target
 
     def conclude(self) -> float:
         """The trial's last point is better still, unless the solve began at its end."""

@@ -25,9 +25,10 @@ WARMING, QUASI_NEWTON, NEWTON = range(3)
 # Warming: the last level, the factor between rounds, and a round's steps. A slower
 # rise finds hardly better minima, and a faster one loses most of the gain.
 _WARM, _WARMING_GROWTH, _WARMING_STEPS = 10.0, 1.15, 5
-# L-BFGS: the share of the multipliers' lag at which a round ends, and the
-# steps in a round after which Newton's method is faster.
-_LAG_SHARE, _LONGEST_ROUND = 0.3, 60
+_LAG_SHARE = 0.3  # of the multipliers' lag: the gradient at which a round of L-BFGS ends
+# While kinks change, L-BFGS takes a fifth of Newton's work. So it goes on until one round has this
+# many steps, plus the cost of a few dense factors, up to a limit.
+_LONG_ROUND, _FACTORS_PER_ROUND, _LONGEST_ROUND = 60.0, 4.0, 6000.0
 _TOO_SMOOTH_ROUNDS = 4  # in which a start may prove better than the smoothing can tell
 # The factor on sigma for L-BFGS and for Newton, and for rounds that a dense factor makes easy.
 # Larger ones change more kinks than a round can follow.
@@ -42,6 +43,7 @@ _ROUND_SHARE = 0.3
 # sigma is too large for the distance that is left if the line searches are cut this often while
 # the objective falls by this multiple of the smoothing's error.
 _CUTS, _FAR = 4, 10.0
+_SOFTENING, _CAUTIOUS_SOFTENING = 0.03, 0.2  # then; less where x could escape past the kinks
 _IDLE_IN_TRIAL, _IDLE = 3, 12  # Newton steps without any progress
 # These bound the steps that `max_iter` does not see: of one trial, and with no better point.
 _TRIAL_STEPS, _UNIMPROVED = 60, 2000
@@ -57,7 +59,10 @@ class Rounds(Compiled):
         self.descent = Descent(hessian, run, cost, pairs)
         self.trial = Trial(run, certificate, self.descent, cost.moment)
         self.is_small = cost.factoring < math.inf
+        self.longest_round = min(_LONG_ROUND + _FACTORS_PER_ROUND * cost.factoring, _LONGEST_ROUND)
         self.stage, self.level = NEWTON, 0.0
+        self.is_from_afar, self.least_fun = False, math.inf
+        self.is_vouched_for = False  # the point passed its trial in a smaller problem
         self.steps = self.improved_at = self.rounds = self.round_steps = 0
         self.round_fun = 0.0  # the objective when the round began
         self.fitted_at, self.travel = 0, 0.0  # the step of the last fit, and the way since
@@ -66,9 +71,9 @@ class Rounds(Compiled):
 
     def restart(self, stage: int, level: float) -> None:
         self.stage, self.level, self.trial.is_open = stage, level, False
-        self.steps = self.improved_at = self.rounds = self.round_steps = self.idle = self.cuts = (
-            self.stiffenings
-        ) = 0
+        self.is_from_afar, self.least_fun = stage == QUASI_NEWTON, self.model.fun
+        self.steps = self.improved_at = self.rounds = self.round_steps = 0
+        self.idle = self.cuts = self.stiffenings = 0
         self.round_fun, self.least_force, self.is_convex = self.model.fun, math.inf, True
         self.descent.restart()
         self.penalties.start(level)
@@ -113,7 +118,7 @@ class Rounds(Compiled):
             is_over = not self.needs_only_descent(lagrangian.objective())
         if self.stage == WARMING:
             is_over = self.round_steps >= _WARMING_STEPS or descent.t == 0.0
-        if not (is_over or descent.t == 0.0 or self.round_steps >= _LONGEST_ROUND):
+        if not (is_over or descent.t == 0.0 or self.round_steps >= self.longest_round):
             return GOING
         size = norm(lagrangian.point) / self.scales.unit_length()
         if self.rounds % _MEASURE_EVERY == _MEASURE_EVERY - 1 or not 0.5 < size < 2.0:
@@ -126,8 +131,7 @@ class Rounds(Compiled):
             self.begin_round()
             return WARMED if self.level > _WARM else GOING
         if not is_over:
-            self.stage = NEWTON
-            self.fit(False)
+            self.begin_newton()
         elif (
             run.state[0]["nit"] == 0
             and lagrangian.objective() > run.fun
@@ -140,6 +144,10 @@ class Rounds(Compiled):
             self.penalties.next_round(_GROWTH, _AIM * run.tol, _PATIENCE)
             self.begin_round()
         return GOING
+
+    def begin_newton(self) -> None:
+        self.stage, self.improved_at = NEWTON, self.steps
+        self.fit(False)
 
     def begin_round(self) -> None:
         lagrangian, run = self.lagrangian, self.run
@@ -155,12 +163,8 @@ class Rounds(Compiled):
             lagrangian.evaluate(run.x)
 
     def newton_step(self) -> float:
-        descent, lagrangian, trial, system = (
-            self.descent,
-            self.lagrangian,
-            self.trial,
-            self.descent.system,
-        )
+        descent, lagrangian, trial = self.descent, self.lagrangian, self.trial
+        system = descent.system
         is_costly = (
             not self.is_small or self.steps > _TRIAL_STEPS
         )  # to take a fit to its last digits
@@ -230,15 +234,12 @@ class Rounds(Compiled):
         # New multipliers put x back on top of the sag, where its slope vanishes.
         is_sliding = descent.sags and descent.t == 1.0 and new_force > 0.5 * force
         is_sliding &= new_force <= self.penalties.lag()
+        is_far = self.round_fun - fun > _FAR * (fun - lagrangian.value)
         if gain > 0.0 and (is_sliding or (is_due and (is_solved or at_floor))):
             self.end_newton_round()
-        elif (
-            self.cuts >= _CUTS
-            and self.is_convex
-            and self.round_fun - fun > _FAR * (fun - lagrangian.value)
-        ):
+        elif self.cuts >= _CUTS and is_far and (self.is_convex or not trial.is_open):
             self.cuts, self.round_fun, descent.damping = 0, fun, min(descent.damping, 1.0)
-            self.penalties.soften()
+            self.penalties.soften(_SOFTENING if self.is_convex else _CAUTIOUS_SOFTENING)
             lagrangian.evaluate(lagrangian.point)
 
     def end_newton_round(self) -> None:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._compile import Compiled
-from ..._linalg import Matrix, axpy, combine, copy, distance, dot, fill, norm
+from ..._linalg import Matrix, axpy, combine, copy, distance, dot, fill, norm, segment
 from ...operators._protocol import Mapping
 from ..model.term import Term
+from .passes import clipped_multiplier, complement, follow_clipped, graded_sums, multiplier, times
 
 # Beyond this multiple of its unit, sigma costs xi more than five digits, and a second prox with a
 # sigma that is smaller by the other factor restores them.
@@ -38,6 +39,9 @@ class Split(Compiled):
         gradable = term.is_identity and is_separable and term.weak_convexity == 0.0
         self.grades = np.ones(image_shape if gradable else (0, 0))  # factors on sigma
         self.lowest = self.highest = 0  # of their exponents
+        # For an l1 norm, xi is y + sigma F clipped at the weight. That takes one pass, and no z.
+        is_norm = getattr(term.regularizer, "is_entrywise_norm", False)
+        self.is_clipped, self.weight = is_norm and not term.is_identity, 0.0
 
         # From `evaluate`. `shifted` is F + y / sigma, and z its prox.
         self.image, self.shifted, self.z, self.xi = (np.empty(image_shape) for _ in range(4))
@@ -53,6 +57,10 @@ class Split(Compiled):
 
     def restart(self, sigma: float) -> None:
         copy(self.term.xi, self.y)
+        if self.is_clipped:
+            one = segment(self.change.reshape((self.change.size, 1)), 0, 1, 1)
+            one[0, 0] = 1.0
+            self.weight = self.term.regularizer.value(one)
         self.lowest = self.highest = 0
         self.set_sigma(sigma)
 
@@ -75,22 +83,17 @@ class Split(Compiled):
     def evaluate(self, x: Matrix) -> float:
         term, sigma = self.term, self.sigma
         term.mapping.linearize(x, self.image)
-        image, shifted, y = self.image.ravel(), self.shifted.ravel(), self.y.ravel()
-        z, xi, linear, square = self.z.ravel(), self.xi.ravel(), 0.0, 0.0
+        if self.is_clipped:
+            linear, square = clipped_multiplier(self.image, self.y, sigma, self.weight, self.xi)
+            self.mismatch, self.dual_gain = math.sqrt(square) / sigma, square / sigma
+            return linear - 0.5 * self.dual_gain
         if self.is_graded():
             self.graded_witness(self.image, self.y, sigma, self.shifted, self.z)
-            grades, self.dual_gain = self.grades.ravel(), 0.0
-            for i in range(z.size):
-                linear += y[i] * (image[i] - z[i])
-                square += (image[i] - z[i]) ** 2
-                self.dual_gain += sigma * grades[i] * (image[i] - z[i]) ** 2
+            linear, square, graded = graded_sums(self.image, self.y, self.z, self.grades)
+            self.dual_gain = sigma * graded
         else:
-            combine(1.0, self.image, 1.0 / sigma, self.y, self.shifted)
-            term.regularizer.prox(self.shifted, 1.0 / sigma, self.z)
-            for i in range(z.size):
-                xi[i] = sigma * (shifted[i] - z[i])
-                linear += y[i] * (image[i] - z[i])
-                square += (image[i] - z[i]) ** 2
+            self.take_prox()
+            linear, square = multiplier(self.image, self.y, self.z, sigma, self.shifted, self.xi)
             self.dual_gain = sigma * square
         self.mismatch = math.sqrt(square)
         value = term.regularizer.value(self.z) + linear + 0.5 * self.dual_gain
@@ -99,15 +102,24 @@ class Split(Compiled):
             self.graded_witness(self.z, self.xi, beta, self.change, term.scratch)
         return value
 
+    def take_prox(self) -> None:
+        combine(1.0, self.image, 1.0 / self.sigma, self.y, self.shifted)
+        self.term.regularizer.prox(self.shifted, 1.0 / self.sigma, self.z)
+
+    def complete(self) -> None:
+        """Set what `evaluate` left out."""
+        if self.is_clipped:
+            self.take_prox()
+
     def graded_witness(
         self, at: Matrix, y: Matrix, sigma: float, shifted: Matrix, z: Matrix
     ) -> None:
         """z = prox(at + y / sigma) and its xi, with one prox for each grade of sigma."""
         graded, regularizer = self.is_graded(), self.term.regularizer
-        point, multiplier, argument = at.ravel(), y.ravel(), shifted.ravel()
+        point, start, argument = at.ravel(), y.ravel(), shifted.ravel()
         grades, result, xi = self.grades.ravel(), z.ravel(), self.xi.ravel()
         for i in range(argument.size):
-            argument[i] = point[i] + multiplier[i] / (sigma * grades[i] if graded else sigma)
+            argument[i] = point[i] + start[i] / (sigma * grades[i] if graded else sigma)
         regularizer.prox(shifted, 1.0 / (sigma * _GRADE**self.lowest), z)
         for exponent in range(self.lowest + 1, self.highest + 1):
             regularizer.prox(shifted, 1.0 / (sigma * _GRADE**exponent), self.xi)
@@ -125,7 +137,8 @@ class Split(Compiled):
     def linearize(self) -> None:
         regularizer, through, self.sags = self.term.regularizer, self.term.scratch, False
         if not self.is_graded():
-            regularizer.linearize(self.shifted, 1.0 / self.sigma)
+            if not self.is_clipped:
+                regularizer.linearize(self.shifted, 1.0 / self.sigma)
             return
         fill(1.0, self.change)
         for exponent in range(self.lowest, self.highest + 1):
@@ -139,15 +152,13 @@ class Split(Compiled):
 
     def stiffen(self, change: Matrix, out: Matrix) -> None:
         """out = sigma (I - W) change, which is how xi follows F"""
-        given, result, sigma = change.ravel(), out.ravel(), self.sigma
-        if self.is_graded():
-            stiffness = self.stiffness.ravel()
-            for i in range(result.size):
-                result[i] = stiffness[i] * given[i]
+        if self.is_clipped:
+            follow_clipped(self.xi, 0.0, self.sigma, self.weight, change, out)
+        elif self.is_graded():
+            times(self.stiffness, change, out)
         else:
-            self.term.regularizer.prox_jacobian(self.shifted, 1.0 / sigma, change, out)
-            for i in range(result.size):
-                result[i] = sigma * (given[i] - result[i])
+            self.term.regularizer.prox_jacobian(self.shifted, 1.0 / self.sigma, change, out)
+            complement(self.sigma, change, out)
             if self.sags:
                 self.add_sag(out)
 
@@ -189,6 +200,7 @@ class Split(Compiled):
 
     def observe_bending(self, x: Matrix, elsewhere: Matrix, first: Matrix, second: Matrix) -> None:
         """A linear mapping has the same adjoint everywhere, to the bit. Two are scratch."""
+        self.complete()
         self.term.mapping.vjp(x, self.shifted, first)
         self.nearby.linearize(elsewhere, self.change)
         self.nearby.vjp(elsewhere, self.shifted, second)
@@ -202,6 +214,8 @@ class Split(Compiled):
         term.mapping.jvp(x, v, self.change)
         if blind:
             combine(1.0, self.xi, h * self.unit, self.change, xi)
+        elif self.is_clipped:
+            follow_clipped(self.xi, 1.0, h * self.sigma, self.weight, self.change, xi)
         else:
             self.stiffen(self.change, xi)
             combine(1.0, self.xi, h, xi, xi)

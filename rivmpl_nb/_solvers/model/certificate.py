@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from ..._compile import Compiled, kernel
-from ..._linalg import EPS, Matrix, axpy, copy, distance, norm
+from ..._linalg import EPS, Matrix, combine, distance
+from ..._threads import entrywise
 from .scales import Scales, ratio
 
 # What success allows, in units of tol and relative to the objective or to the length of x. Each
@@ -40,27 +41,26 @@ class Certificate(Compiled):
 
         It leaves P(grad f + F'^* xi) in `residual`.
         """
-        model, total, mismatch = self.model, self.total, 0.0
-        copy(model.gradient, total)
+        model, total, mismatch = self.model, self.model.gradient, 0.0
         for i in range(len(model.terms)):
             term = model.terms[i]
             self.term_scales[i] = term.scales.size
             if not model.is_folded[i]:
-                if term.is_identity:
-                    axpy(1.0, term.xi, total)
-                else:
+                if not term.is_identity:
                     term.mapping.vjp(model.point, term.xi, self.residual)
-                    axpy(1.0, self.residual, total)
-                error = _error(term.image, 1.0, term.z)
+                combine(1.0, term.xi if term.is_identity else self.residual, 1.0, total, self.total)
+                total, error = self.total, _error(term.image, 1.0, term.z)
                 mismatch = _larger(mismatch, ratio(error, term.scales.size))
         self.gradient_scale = max(self.least_scale(), distance(total, model.smooth_gradient))
         model.manifold.project(model.point, total, self.residual)
-        return _larger(mismatch, ratio(_error(self.residual, 0.0, total), self.gradient_scale))
+        return _larger(
+            mismatch, ratio(_error(self.residual, 0.0, self.residual), self.gradient_scale)
+        )
 
     def least_scale(self) -> float:
         """Every force can vanish at the solution, so this counts those one length of x away."""
         model, scales = self.model, self.scales
-        smooth = max(norm(model.smooth_gradient), scales.curvature * scales.length)
+        smooth = max(model.smooth_norm, scales.curvature * scales.length)
         weakest = scales.force
         for i in range(len(model.terms)):
             force = model.terms[i].scales.variation / scales.unit_length()
@@ -92,13 +92,20 @@ class Certificate(Compiled):
         return error
 
 
+@entrywise
+def _error_sums(a: Matrix, factor: float, b: Matrix) -> tuple[float, float]:
+    squares = sizes = 0.0
+    for i in range(a.size):
+        error = a[i] - factor * b[i]
+        squares += error * error
+        sizes += abs(error)
+    return squares, sizes
+
+
 @kernel
 def _error(a: Matrix, factor: float, b: Matrix) -> float:
     """The norm of a - factor * b, or a bound on it where the squares underflow."""
-    left, right, squares, sizes = a.ravel(), b.ravel(), 0.0, 0.0
-    for i in range(left.size):
-        squares += (left[i] - factor * right[i]) ** 2
-        sizes += abs(left[i] - factor * right[i])
+    squares, sizes = _error_sums(a, factor, b)
     return sizes if squares < 1e-290 else math.sqrt(squares)
 
 

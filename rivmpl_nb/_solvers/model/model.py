@@ -24,7 +24,7 @@ class Model(Compiled):
         self.point, self.fun = np.empty(shape), math.nan
         self.smooth_value, self.smooth_gradient = 0.0, np.empty(shape)
         self.gradient = np.empty(shape)  # of f and of the folded terms
-        self.gradient_norm = 0.0
+        self.gradient_norm = self.smooth_norm = 0.0
         self.is_folded = np.zeros(len(terms), dtype=np.bool_)
         self.scratch = np.empty(shape)
 
@@ -46,7 +46,7 @@ class Model(Compiled):
         self.manifold.linearize(point)
         self.fun = self.smooth_value = self.smooth.value_and_gradient(point, self.smooth_gradient)
         copy(self.smooth_gradient, self.gradient)
-        self.gradient_norm = norm(self.gradient)
+        self.gradient_norm = self.smooth_norm = norm(self.gradient)
         for i in range(len(self.terms)):
             self.fun += self.terms[i].linearize(point)
             self.is_folded[i] = False

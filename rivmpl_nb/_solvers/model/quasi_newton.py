@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..._compile import Compiled, kernel
-from ..._linalg import Matrix, combine, copy, dot, norm, scale
+from ..._compile import Compiled
+from ..._linalg import Matrix, copy, dot, scale
+from ..._threads import entrywise
 from .model import Model
 
 MEMORY = 10  # pairs: more cost passes over x, and hardly save steps
@@ -22,36 +23,29 @@ class QuasiNewton(Compiled):
         self.moves, self.changes = np.zeros((2, memory, *shape))
         self.products, self.coefficients = np.empty((2, memory))
         self.count = self.newest = 0
-        self.has_last = False
+        self.has_last, self.newest_square = False, 1.0  # of its change
 
     def forget(self) -> None:
         self.count, self.has_last = 0, False
 
     def observe(self, point: Matrix, gradient: Matrix) -> None:
         if self.has_last:
-            move, change = self.last_point, self.last_gradient
-            combine(1.0, point, -1.0, move, move)
-            combine(1.0, gradient, -1.0, change, change)
-            product, square = dot(move, change), dot(change, change)
-            if product > _LEAST_COSINE * math.sqrt(square) * norm(move):
-                self.newest = (self.newest + 1) % self.memory
-                self.count = min(self.count + 1, self.memory)
-                copy(move, self.moves[self.newest])
-                copy(change, self.changes[self.newest])
-                self.products[self.newest] = product
-        copy(point, self.last_point)
-        copy(gradient, self.last_gradient)
+            slot = (self.newest + 1) % self.memory
+            move, change = self.moves[slot], self.changes[slot]
+            product, moved, changed = _differences(
+                point, gradient, self.last_point, self.last_gradient, move, change
+            )
+            self.count = min(self.count, self.memory - 1)  # the slot held the oldest pair
+            if product > _LEAST_COSINE * math.sqrt(moved) * math.sqrt(changed):
+                self.newest, self.count = slot, self.count + 1
+                self.products[slot], self.newest_square = product, changed
+        else:
+            copy(point, self.last_point)
+            copy(gradient, self.last_gradient)
         self.has_last = True
 
     def can_precondition(self) -> bool:
         return self.has_preconditioner and self.model.is_folded[0]
-
-    def precondition(self, u: Matrix, preconditioned: bool, out: Matrix) -> None:
-        """A multiple of the inverse Hessian, roughly, applied to u."""
-        if preconditioned:
-            self.model.terms[0].mapping.precondition(self.model.point, u, out)
-        else:
-            copy(u, out)
 
     def direction(self, out: Matrix, preconditioned: bool) -> None:
         """The two-loop recursion, for the last gradient observed."""
@@ -64,11 +58,14 @@ class QuasiNewton(Compiled):
             product = _axpy_and_dot(-coefficients[i], changes[i], out, moves[older])
             i = older
 
-        change, scratch = changes[self.newest], self.scratch
-        self.precondition(change, preconditioned, scratch)
-        scaling = self.products[self.newest] / dot(change, scratch)
-        self.precondition(out, preconditioned, scratch)
-        scale(scaling, scratch, out)
+        if preconditioned:
+            mapping, change = self.model.terms[0].mapping, changes[self.newest]
+            mapping.precondition(self.model.point, change, self.scratch)
+            scaling = self.products[self.newest] / dot(change, self.scratch)
+            mapping.precondition(self.model.point, out, self.scratch)
+            scale(scaling, self.scratch, out)
+        else:
+            scale(self.products[self.newest] / self.newest_square, out, out)
 
         i = (i + 1) % memory
         product = dot(changes[i], out)
@@ -78,11 +75,26 @@ class QuasiNewton(Compiled):
             i = newer
 
 
-@kernel
+@entrywise
+def _differences(
+    x: Matrix, g: Matrix, last_x: Matrix, last_g: Matrix, move: Matrix, change: Matrix
+) -> tuple[float, float, float]:
+    """Set a pair, and remember x and g. Returns the pair's product and its two squares."""
+    product = moved = changed = 0.0
+    for i in range(x.size):
+        s, y = x[i] - last_x[i], g[i] - last_g[i]
+        last_x[i], last_g[i], move[i], change[i] = x[i], g[i], s, y
+        product += s * y
+        moved += s * s
+        changed += y * y
+    return product, moved, changed
+
+
+@entrywise
 def _axpy_and_dot(factor: float, a: Matrix, out: Matrix, b: Matrix) -> float:
     """out += factor * a, and then <out, b>, in one pass."""
-    source, target, other, total = a.ravel(), out.ravel(), b.ravel(), 0.0
-    for i in range(target.size):
-        target[i] += factor * source[i]
-        total += target[i] * other[i]
+    total = 0.0
+    for i in range(out.size):
+        out[i] += factor * a[i]
+        total += out[i] * b[i]
     return total

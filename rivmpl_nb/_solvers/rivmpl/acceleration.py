@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from ..._compile import Compiled
-from ..._linalg import Matrix, axpy, combine, copy, dot, norm, scale
+from ..._linalg import Matrix, combine, copy, norm, scale
+from ..._threads import entrywise
 from ..model.certificate import Certificate
 from ..model.quasi_newton import QuasiNewton
 from .subproblem import Subproblem
@@ -53,15 +54,15 @@ class Accelerator(Compiled):
         self.streak += 1
         if self.streak > 1:
             self.trust = min(1.0, 2.0 * self.trust)
-        combine(1.0, new, -1.0, old, direction)
-        if self.uses_momentum and self.momentum_is_spent(direction):
-            self.hand_over()
         if self.uses_momentum or self.quasi_newton.count == 0:
-            scale(self.streak / (self.streak + 3.0), direction, direction)
-            axpy(1.0, step, direction)
-        else:
+            share, gradient = self.streak / (self.streak + 3.0), self.certificate.residual
+            slope = _momentum(old, new, share, step, gradient, direction)
+            if self.uses_momentum and self.momentum_is_spent(slope):
+                self.hand_over()
+        if not self.uses_momentum and self.quasi_newton.count > 0:
             self.quasi_newton.direction(direction, self.quasi_newton.can_precondition())
-            combine(1.0 - self.trust, step, self.trust, direction, direction)
+            if self.trust < 1.0:
+                combine(1.0 - self.trust, step, self.trust, direction, direction)
         model.manifold.project(model.point, direction, self.tangent)
         size = norm(self.tangent)
         if size > LONGEST_MOVE * self.scales.length:
@@ -69,13 +70,12 @@ class Accelerator(Compiled):
         model.manifold.retract(model.point, self.tangent, self.point)
         self.ahead = math.isfinite(norm(self.point))
 
-    def momentum_is_spent(self, move: Matrix) -> bool:
+    def momentum_is_spent(self, slope: float) -> bool:
         if self.streak <= RESUMED_STREAK + 2:
             return False
         # Below the rounding of the objective, momentum can crawl for ever and never fail.
         unseen = self.streak > UNSEEN_STREAK and self.subproblem.decrease < self.scales.rounding()
-        climbs = dot(move, self.certificate.residual) > 0.0
-        return climbs or unseen or self.quasi_newton.can_precondition()
+        return slope > 0.0 or unseen or self.quasi_newton.can_precondition()
 
     def falls_back_into_valley(self, current: float, value: float) -> bool:
         """Whether a step from `point` undid most of its excess over the current objective.
@@ -91,7 +91,7 @@ class Accelerator(Compiled):
         """The step from `point` did not lower the objective enough."""
         sub = self.subproblem
         # A step that mostly falls into a kink says nothing about the curvature along it.
-        if sub.decrease < KINK_DECREASE * sub.alpha * dot(sub.step, sub.step):
+        if sub.decrease < KINK_DECREASE * sub.alpha * sub.square:
             self.quasi_newton.observe(self.model.point, self.certificate.residual)
         self.ahead = False
         self.hand_over()
@@ -104,3 +104,16 @@ class Accelerator(Compiled):
             self.trust *= DISTRUST
         else:
             self.uses_momentum, self.streak = True, RESUMED_STREAK
+
+
+@entrywise
+def _momentum(
+    old: Matrix, new: Matrix, share: float, step: Matrix, gradient: Matrix, out: Matrix
+) -> float:
+    """out = step + share * (new - old). Returns the slope along new - old."""
+    slope = 0.0
+    for i in range(out.size):
+        move = new[i] - old[i]
+        out[i] = step[i] + share * move
+        slope += move * gradient[i]
+    return slope

@@ -2,7 +2,6 @@
 
 import math
 
-from ..._linalg import dot
 from .proximal import ProximalMethod
 
 MAX_TRIALS = 60  # subproblems in one search
@@ -28,7 +27,7 @@ class RiVMPL(ProximalMethod):
             if self.certified() or self.run.aborted() or math.isnan(self.stationarity):
                 return math.nan
             model.manifold.retract(model.point, sub.step, self.candidate)
-            value, square = model.objective(self.candidate), dot(sub.step, sub.step)
+            value, square = model.objective(self.candidate), sub.square
             excess, rounding = value - (model.fun - sub.decrease), self.scales.rounding()
             needed = alpha + 2.0 * excess / square  # the least alpha that bounds this step
             descends = sub.decrease >= -rounding
@@ -47,5 +46,5 @@ class RiVMPL(ProximalMethod):
 
     def descends_enough(self, value: float) -> bool:
         """From the current point, wherever the step began."""
-        required = 0.5 * self.rules.gamma() * dot(self.subproblem.step, self.subproblem.step)
+        required = 0.5 * self.rules.gamma() * self.subproblem.square
         return value <= self.run.fun - required + self.scales.rounding()

@@ -73,7 +73,7 @@ class NewtonCG(InnerSolver):
             return steps > 0 and sub.is_accurate(mu)
         # The gap is linear in the error, and the test wants it quadratic in the step. Where Newton
         # is slow that costs ten times what a descent step with a proportionate error does.
-        near = sub.decrease > 0.0 and error < 2.0 * mu / sub.alpha * norm(sub.step)
+        near = sub.decrease > 0.0 and error < 2.0 * mu / sub.alpha * math.sqrt(sub.square)
         return sub.is_accurate(mu) or (self.slow and near)
 
     def find_direction(self, mu: float, out: Matrix) -> None:

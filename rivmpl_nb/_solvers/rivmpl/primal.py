@@ -10,13 +10,15 @@ gets the multiplier, which has only as many entries as the normal space has dime
 import numpy as np
 
 from ..._compile import Compiled, Interface
-from ..._linalg import Matrix, axpy, combine, dot, fill, scale
+from ..._linalg import Matrix, axpy, combine, fill, scale
+from ..._threads import entrywise
 from ..model.model import Model
 from .surrogate import Surrogate
 
 
 class Primal(Compiled):
     normal_shape = (0, 0)
+    v: Matrix
 
     def touch(self) -> None:
         """After the model was linearized."""
@@ -38,29 +40,38 @@ class Primal(Compiled):
     def remove_normal_part(self, normal: Matrix, u: Matrix) -> None:
         """Make u tangent, after `normal_part`."""
 
-    def minimize(self, pull: Matrix, alpha: float, v: Matrix) -> float:
-        """Set the minimizer v under this force. Returns this part of the dual function."""
+    def set_alpha(self, alpha: float) -> None:
+        self.alpha = alpha
+
+    def minimize(self, pull: Matrix, direction: Matrix, t: float, sums: Matrix) -> None:
+        """Find the minimizer v under the force pull + t * direction.
+
+        The row `sums` gets this part of the dual function, and of its slope.
+        """
         raise NotImplementedError
 
-    def model_change(self, step: Matrix) -> float:
-        """The change of the terms that have no multiplier."""
-        return 0.0
+    def take_step(self, step: Matrix, normal: Matrix, sums: Matrix) -> None:
+        """Split v into its tangent part and the coordinates of the rest.
 
-    def linearize(self, alpha: float) -> None:
+        The row `sums` gets |step|^2, and the model's change in the parts that have no multiplier.
+        """
+        raise NotImplementedError
+
+    def linearize(self) -> None:
         """Prepare `respond` at the last v."""
 
-    def respond(self, u: Matrix, alpha: float, out: Matrix) -> None:
+    def respond(self, u: Matrix, out: Matrix) -> None:
         """How v changes when the force falls by u."""
         raise NotImplementedError
 
-    def write_witness(self, alpha: float) -> None:
+    def write_witness(self) -> None:
         """For the last v."""
 
     _interface = Interface(
         "Primal",
         [
             *(touch, guess_multiplier, lift, lift_with_gradient, normal_part, remove_normal_part),
-            *(minimize, model_change, linearize, respond, write_witness),
+            *(set_alpha, minimize, take_step, linearize, respond, write_witness),
         ],
     )
 
@@ -68,6 +79,7 @@ class Primal(Compiled):
 class Projection(Primal):
     def __init__(self, model: Model) -> None:
         self.manifold, self.point, self.gradient = model.manifold, model.point, model.gradient
+        self.alpha, self.v = 1.0, np.empty_like(model.point)
 
     def lift(self, pulled: Matrix, normal: Matrix, out: Matrix) -> None:
         if pulled.size:
@@ -79,21 +91,26 @@ class Projection(Primal):
         axpy(1.0, self.gradient, pulled)
         self.manifold.project(self.point, pulled if pulled.size else self.gradient, out)
 
-    def minimize(self, pull: Matrix, alpha: float, v: Matrix) -> float:
-        scale(-1.0 / alpha, pull, v)
-        return 0.5 * alpha * dot(v, v)
+    def minimize(self, pull: Matrix, direction: Matrix, t: float, sums: Matrix) -> None:
+        square, along = _free_step(pull, direction, t, -1.0 / self.alpha, self.v)
+        sums[0, 0], sums[0, 1] = 0.5 * self.alpha * square, -along
 
-    def respond(self, u: Matrix, alpha: float, out: Matrix) -> None:
-        scale(1.0 / alpha, u, out)
+    def take_step(self, step: Matrix, normal: Matrix, sums: Matrix) -> None:
+        sums[0, 0], sums[0, 1] = _copy_step(self.v, self.gradient, step)
+
+    def respond(self, u: Matrix, out: Matrix) -> None:
+        scale(1.0 / self.alpha, u, out)
 
 
 class DirectTerm(Primal):
     def __init__(self, model: Model, surrogate: Surrogate) -> None:
         self.manifold, self.point, self.gradient = model.manifold, model.point, model.gradient
-        self.term, self.surrogate = surrogate.term, surrogate
+        self.term, self.surrogate, self.alpha = surrogate.term, surrogate, 1.0
         self.normal_shape = model.manifold.normal_shape()
         self.coordinates = np.empty(self.normal_shape)
-        self.shifted = np.empty(model.point.shape)  # the argument of the prox
+        self.v, self.shifted = np.empty(
+            (2, *model.point.shape)
+        )  # the second is the prox's argument
 
     def touch(self) -> None:
         self.surrogate.touch()
@@ -122,28 +139,87 @@ class DirectTerm(Primal):
         self.manifold.normal_vector(self.point, normal, self.term.scratch)
         axpy(-1.0, self.term.scratch, u)
 
-    def minimize(self, pull: Matrix, alpha: float, v: Matrix) -> float:
+    def minimize(self, pull: Matrix, direction: Matrix, t: float, sums: Matrix) -> None:
         surrogate, z = self.surrogate, self.term.z
-        metric = alpha + surrogate.rho
-        combine(1.0, self.point, -1.0 / metric, pull, self.shifted)
+        metric = self.alpha + surrogate.rho
+        _shift(self.point, -1.0 / metric, pull, t, direction, self.shifted)
         surrogate.function.prox(self.shifted, 1.0 / metric, z)
-        combine(1.0, z, -1.0, self.point, v)
         change = surrogate.function.value(z) - surrogate.penalty
-        return -dot(pull, v) - 0.5 * metric * dot(v, v) - change
+        square, pulled, along = _prox_step(z, self.point, pull, direction, self.v)
+        sums[0, 0], sums[0, 1] = -(pulled + t * along) - 0.5 * metric * square - change, -along
 
-    def model_change(self, step: Matrix) -> float:
+    def take_step(self, step: Matrix, normal: Matrix, sums: Matrix) -> None:
         surrogate, moved = self.surrogate, self.term.scratch
-        combine(1.0, self.point, 1.0, step, moved)
+        self.manifold.normal_coordinates(self.point, self.v, normal)
+        self.manifold.normal_vector(self.point, normal, step)
+        square, slope = _tangent_step(self.v, self.point, self.gradient, step, moved)
         change = surrogate.function.value(moved) - surrogate.penalty
-        return change + 0.5 * surrogate.rho * dot(step, step)
+        sums[0, 0], sums[0, 1] = square, slope + (change + 0.5 * surrogate.rho * square)
 
-    def linearize(self, alpha: float) -> None:
-        self.surrogate.function.linearize(self.shifted, 1.0 / (alpha + self.surrogate.rho))
+    def linearize(self) -> None:
+        self.surrogate.function.linearize(self.shifted, 1.0 / (self.alpha + self.surrogate.rho))
 
-    def respond(self, u: Matrix, alpha: float, out: Matrix) -> None:
-        step = 1.0 / (alpha + self.surrogate.rho)
+    def respond(self, u: Matrix, out: Matrix) -> None:
+        step = 1.0 / (self.alpha + self.surrogate.rho)
         self.surrogate.function.prox_jacobian(self.shifted, step, u, out)
         scale(step, out, out)
 
-    def write_witness(self, alpha: float) -> None:
-        self.surrogate.write_witness(self.shifted, alpha + self.surrogate.rho)
+    def write_witness(self) -> None:
+        self.surrogate.write_witness(self.shifted, self.alpha + self.surrogate.rho)
+
+
+@entrywise
+def _free_step(
+    pull: Matrix, direction: Matrix, t: float, factor: float, v: Matrix
+) -> tuple[float, float]:
+    square = along = 0.0
+    for i in range(v.size):
+        v[i] = entry = factor * (pull[i] + t * direction[i])
+        square += entry * entry
+        along += entry * direction[i]
+    return square, along
+
+
+@entrywise
+def _copy_step(v: Matrix, gradient: Matrix, step: Matrix) -> tuple[float, float]:
+    square = slope = 0.0
+    for i in range(v.size):
+        step[i] = v[i]
+        square += v[i] * v[i]
+        slope += v[i] * gradient[i]
+    return square, slope
+
+
+@entrywise
+def _shift(
+    x: Matrix, factor: float, pull: Matrix, t: float, direction: Matrix, out: Matrix
+) -> None:
+    for i in range(out.size):
+        out[i] = x[i] + factor * (pull[i] + t * direction[i])
+
+
+@entrywise
+def _prox_step(
+    z: Matrix, x: Matrix, pull: Matrix, direction: Matrix, v: Matrix
+) -> tuple[float, float, float]:
+    square = pulled = along = 0.0
+    for i in range(v.size):
+        v[i] = entry = z[i] - x[i]
+        square += entry * entry
+        pulled += entry * pull[i]
+        along += entry * direction[i]
+    return square, pulled, along
+
+
+@entrywise
+def _tangent_step(
+    v: Matrix, x: Matrix, gradient: Matrix, step: Matrix, moved: Matrix
+) -> tuple[float, float]:
+    """`step` comes in as the normal part of v."""
+    square = slope = 0.0
+    for i in range(v.size):
+        step[i] = entry = v[i] - step[i]
+        moved[i] = x[i] + entry
+        square += entry * entry
+        slope += entry * gradient[i]
+    return square, slope

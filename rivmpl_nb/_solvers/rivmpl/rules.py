@@ -94,7 +94,7 @@ class AdaptiveRules(Rules):
         self.largest_alpha = max(self.largest_alpha, alpha)
         # `needed` means nothing for a step that is lost in rounding, or that a kink has cut short.
         telling = max(TELLING_ROUNDINGS * scales.rounding(), TELLING_SHARE * sub.decrease)
-        if alpha * dot(sub.step, sub.step) > telling:
+        if alpha * sub.square > telling:
             lowest = max(DECAY * alpha, LEAST_ALPHA * self.largest_alpha)
             self.next_alpha = min(max(MARGIN * needed, lowest), alpha)
         elif alpha > FAR_ABOVE * scales.typical_curvature():

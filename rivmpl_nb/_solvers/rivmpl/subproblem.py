@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..._compile import Compiled
-from ..._linalg import Matrix, axpy, combine, copy, dot, fill, norm, scale, segment
+from ..._linalg import Matrix, axpy, copy, dot, scale, segment
 from ..model.model import listed
 from ..model.scales import Scales
 from ..model.term import Term
@@ -45,7 +45,8 @@ class Subproblem(Compiled):
         shape = self.model.point.shape
         self.pull = np.empty(shape)  # g + F'^* zeta, projected unless a term is direct
         self.pull_direction = np.zeros(shape)  # its change along the search direction
-        self.v, self.step = np.empty((2, *shape))  # the minimizer for zeta, and its tangent part
+        self.step, self.square = np.empty(shape), 0.0  # the minimizer's tangent part, and |step|^2
+        self.v, self.sums = primal.v, np.empty((1, 2))
         self.scratch, self.other = np.empty((2, *shape))
         self.dual_value = self.slope = 0.0  # from `evaluate`
         self.decrease = self.gap = 0.0  # from `assess`
@@ -83,18 +84,14 @@ class Subproblem(Compiled):
         """out = P F'^* vector, plus the normal vector that `vector` stands for"""
         self.primal.lift(self.pull_back(vector), self.normal(vector), out)
 
-    def forward(self, u: Matrix, out: Matrix, make_tangent: bool) -> None:
-        """The adjoint of `adjoint`. Dual terms need a tangent u, which `make_tangent` ensures."""
-        self.primal.normal_part(u, self.normal(out))
-        if make_tangent:
-            self.primal.remove_normal_part(self.normal(out), u)
+    def forward(self, tangent: Matrix, out: Matrix) -> None:
         for dual in self.duals:
-            dual.term.mapping.jvp(self.model.point, u, dual.part(out))
+            dual.term.mapping.jvp(self.model.point, tangent, dual.part(out))
 
     def start(self) -> None:
         """Evaluate the dual function at zeta, for a new point or a new alpha."""
         self.primal.lift_with_gradient(self.pull_back(self.zeta), self.normal(self.zeta), self.pull)
-        fill(0.0, self.pull_direction)
+        self.primal.set_alpha(self.alpha)
         self.evaluate(self.zeta, 0.0)
 
     def aim(self, direction: Matrix) -> None:
@@ -102,10 +99,9 @@ class Subproblem(Compiled):
         self.adjoint(direction, self.pull_direction)
 
     def evaluate(self, direction: Matrix, t: float) -> None:
-        """Set v, each z, and the dual function's value and slope at zeta + t * direction."""
-        combine(1.0, self.pull, t, self.pull_direction, self.scratch)
-        self.dual_value = self.primal.minimize(self.scratch, self.alpha, self.v)
-        self.slope = -dot(self.v, self.pull_direction)
+        """Set v, each z, and the dual function at zeta + t * direction, and its slope if t > 0."""
+        self.primal.minimize(self.pull, self.pull_direction if t else self.pull, t, self.sums)
+        self.dual_value, self.slope = self.sums[0, 0], self.sums[0, 1]
         for dual in self.duals:
             value, slope = dual.evaluate(dual.part(self.zeta), dual.part(direction), t)
             self.dual_value += value
@@ -119,38 +115,38 @@ class Subproblem(Compiled):
     def assess(self) -> None:
         """Set the dual gradient, the step, the decrease that the model promises, and the gap."""
         step, normal = self.step, self.normal(self.gradient)
-        copy(self.v, step)
-        self.forward(step, self.gradient, True)
+        self.primal.take_step(step, normal, self.sums)
+        self.square, value = self.sums[0, 0], self.sums[0, 1]
+        self.forward(step, self.gradient)
         scale(-1.0, normal, normal)
-        value = self.primal.model_change(step)
         for dual in self.duals:
             change = dual.part(self.gradient)
             value += dual.model_change(change)
             dual.complete_gradient(change)
-        value += dot(self.model.gradient, step) + 0.5 * self.alpha * dot(step, step)
+        value += 0.5 * self.alpha * self.square
         self.decrease, self.gap = -value, value + self.dual_value
 
     def allowed_gap(self, mu: float) -> float:
         """The inexactness test holds when the gap is at most this."""
-        allowed = min(0.5 * mu * dot(self.step, self.step), self.decrease + self.gap)
+        allowed = min(0.5 * mu * self.square, self.decrease + self.gap)
         return allowed + self.scales.rounding()
 
     def is_accurate(self, mu: float) -> bool:
         """The inexactness test. Where rounding blurs the gap, the dual gradient decides."""
         allowed = self.allowed_gap(mu)
         blurred = allowed < _BLURRED * self.scales.rounding()
-        is_vague = blurred and self.error() > _BLURRED_ERROR * norm(self.step)
+        is_vague = blurred and self.error() > _BLURRED_ERROR * math.sqrt(self.square)
         return self.gap <= allowed and not is_vague
 
     def write_witnesses(self) -> None:
         """Give each term the subgradient at its z."""
-        self.primal.write_witness(self.alpha)
+        self.primal.write_witness()
         for dual in self.duals:
             dual.surrogate.write_witness(dual.shifted, dual.beta)
 
     def linearize(self) -> None:
         """Prepare `hessian` at the point of the last `evaluate`."""
-        self.primal.linearize(self.alpha)
+        self.primal.linearize()
         for dual in self.duals:
             dual.linearize()
 
@@ -164,8 +160,11 @@ class Subproblem(Compiled):
     def hessian(self, d: Matrix, ridge: float, out: Matrix) -> None:
         """out = (a generalized Hessian of the dual function + ridge * each term's unit) d"""
         self.adjoint(d, self.pull_direction)
-        self.primal.respond(self.pull_direction, self.alpha, self.scratch)
-        self.forward(self.scratch, out, len(self.duals) > 0)
+        self.primal.respond(self.pull_direction, self.scratch)
+        self.primal.normal_part(self.scratch, self.normal(out))
+        if len(self.duals):
+            self.primal.remove_normal_part(self.normal(out), self.scratch)
+            self.forward(self.scratch, out)
         axpy(ridge / self.alpha, self.normal(d), self.normal(out))
         for dual in self.duals:
             dual.add_hessian(dual.part(d), ridge * dual.unit, dual.part(out))
