@@ -19,8 +19,8 @@ from sklearn import datasets
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
 
+from ..benchmarks.field_operators import Entries, Poisson, UnitRows
 from ..measure import parser_for, print_header, print_row, selected
-from .hand_written import Entries, Poisson, UnitRows
 
 LIMIT = 1.5
 X = op.Identity()
