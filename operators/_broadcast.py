@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._linalg import Indices, Matrix
 
 from ._protocol import Shape
 
@@ -23,6 +23,10 @@ def require_fit(operator: object, name: str, values: np.ndarray, shape: Shape) -
             f"{type(operator).__name__} needs {name} of shape {shape}, or a single row or column "
             f"of it, but got shape {values.shape}"
         )
+
+
+def rows_of(values: np.ndarray, rows: Indices) -> np.ndarray:
+    return values if len(values) == 1 else values[rows]
 
 
 def spread(values: np.ndarray, shape: Shape) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb._compile import Compiled, Interface
-from rivmpl_nb._linalg import Matrix, fill, gemm, gemm_tn
+from rivmpl_nb._linalg import Indices, Matrix, fill, gemm, gemm_tn
 from rivmpl_nb._matrix_free import MatrixFree
 from rivmpl_nb._validate import is_sparse
 
@@ -69,6 +69,13 @@ class PythonMatrix(DataMatrix):
 
     def multiply_transposed(self, w: Matrix, factor: float, out: Matrix) -> None:
         np.multiply(self.matrix.backward(w), factor, out=out)
+
+
+def columns_of(matrix: Any, columns: Indices) -> Any:
+    """A copy of some columns of a result of `_validate.matrix`, or None if it has no entries."""
+    if isinstance(matrix, MatrixFree):
+        return None
+    return matrix[:, columns] if is_sparse(matrix) else matrix.take(columns, axis=1)
 
 
 def data_matrix(matrix: Any) -> DataMatrix:

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from rivmpl_nb._compile import Compiled, Interface, is_library
-from rivmpl_nb._linalg import Matrix, combine
+from rivmpl_nb._linalg import Indices, Matrix, combine
 
 from ._arithmetic import Arithmetic, Offered
 
@@ -32,6 +32,10 @@ class Operator(Compiled):
     def working_entries(self, shape: Shape) -> int:
         """The numbers that `allocate` holds, if its input, output and data do not bound them."""
         return 0
+
+    def on_rows(self, rows: Indices) -> "Operator | None":
+        """Itself for an input that is zero outside these rows, and that consists of them alone."""
+        return None
 
     def prepared(self, shape: Shape) -> Self:
         """A copy that is ready to run on matrices of this shape."""
@@ -63,6 +67,10 @@ class Manifold(Operator):
     def suited_to(self, objective: Callable[[Matrix], float]) -> "Manifold":
         """Itself, unless it is a quotient and the objective tells equivalent points apart."""
         return self
+
+    def with_partners(self, rows: Indices) -> Indices:
+        """The rows that `on_rows` needs if it is to keep these, in order."""
+        return rows
 
     def linearize(self, x: Matrix) -> None:
         """Store what depends on x alone. The other kernels are next called with this x."""
@@ -204,6 +212,9 @@ class Regularizer(Operator):
         is_blind = kind.check_shape is Operator.check_shape and kind.allocate is Operator.allocate
         is_plain = self.weak_convexity == 0.0 and not self.is_constraint
         return self.is_separable and is_plain and is_blind and is_library(kind.__module__)
+
+    def on_rows(self, rows: Indices) -> "Regularizer | None":
+        return self if self.is_uniform else None
 
     def majorant(self) -> "Regularizer | None":
         """For a weakly convex theta, a convex function that `touch_at` can lay on top of it."""

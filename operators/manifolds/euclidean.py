@@ -1,7 +1,7 @@
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, combine, copy, fill
+from rivmpl_nb._linalg import Indices, Matrix, combine, copy, fill
 
 from .._protocol import Manifold, Shape
 
@@ -17,6 +17,9 @@ class Euclidean(Manifold):
 
     def infeasibility(self, x: Matrix) -> float:
         return 0.0
+
+    def on_rows(self, rows: Indices) -> "Euclidean":
+        return Euclidean(len(rows), self.r)
 
     def normal_shape(self) -> Shape:
         return 1, 1  # a single zero, since kernels take no empty matrices

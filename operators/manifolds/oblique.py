@@ -4,7 +4,7 @@ import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Matrix, combine, fill
+from rivmpl_nb._linalg import Indices, Matrix, combine, fill
 
 from .._protocol import Manifold, Shape
 
@@ -62,6 +62,9 @@ class Oblique(Manifold):
 
     def infeasibility(self, x: Matrix) -> float:
         return float(np.abs((x * x).sum(axis=self.axis) - 1.0).max())
+
+    def on_rows(self, rows: Indices) -> "Oblique | None":
+        return None if self.axis else Oblique(len(rows), self.r)
 
     def normal_shape(self) -> Shape:
         return (self.n, 1) if self.axis else (1, self.r)

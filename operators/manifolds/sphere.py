@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, combine, dot, norm, scale
+from rivmpl_nb._linalg import Indices, Matrix, combine, dot, norm, scale
 
 from .._protocol import Manifold, Shape
 
@@ -20,6 +20,9 @@ class Sphere(Manifold):
 
     def infeasibility(self, x: Matrix) -> float:
         return float(abs(np.vdot(x, x) - 1.0))
+
+    def on_rows(self, rows: Indices) -> "Sphere":
+        return Sphere(len(rows), self.r)
 
     def normal_shape(self) -> Shape:
         return 1, 1

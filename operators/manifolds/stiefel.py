@@ -1,7 +1,7 @@
 import numpy as np
 
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_tn
+from rivmpl_nb._linalg import Indices, Matrix, copy, gemm, gemm_tn
 
 from ._orthonormal import Orthonormal
 
@@ -22,6 +22,9 @@ class Stiefel(Orthonormal):
 
     def infeasibility(self, x: Matrix) -> float:
         return float(np.abs(x.T @ x - np.eye(self.r)).max())
+
+    def on_rows(self, rows: Indices) -> "Stiefel":
+        return Stiefel(len(rows), self.r, self.retraction)
 
     def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         gemm_tn(1.0, x, u, 0.0, out)

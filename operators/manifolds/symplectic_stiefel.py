@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, combine, copy, dot, fill, gemm, norm, solve_in_place
+from rivmpl_nb._linalg import Indices, Matrix, combine, copy, dot, fill, gemm, norm, solve_in_place
 
 from .._protocol import Shape
 from .._symplectic import inverse_times, j_times, require_even
@@ -33,6 +33,15 @@ class SymplecticStiefel(LyapunovProjection):
         half, modes = self.rows // 2, self.columns // 2
         form = x[:half].T @ x[half:] - np.eye(self.columns, k=modes)
         return float(np.abs(form - form.T).max() / max(1.0, np.vdot(x, x) / self.columns))
+
+    def with_partners(self, rows: Indices) -> Indices:
+        """A position goes with its momentum."""
+        half = self.rows // 2
+        positions = np.unique(rows % half)
+        return np.concatenate([positions, positions + half])
+
+    def on_rows(self, rows: Indices) -> "SymplecticStiefel":
+        return SymplecticStiefel(len(rows), self.columns)
 
     def allocate(self, shape: Shape) -> None:
         self.allocate_normal_space(shape, parity=-1.0)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from rivmpl_nb._linalg import Matrix, axpy, combine, copy, dot, gemm, gemm_tn, scale
+from rivmpl_nb._linalg import Indices, Matrix, axpy, combine, copy, dot, gemm, gemm_tn, scale
 from rivmpl_nb._matrix_free import MatrixFree
 from rivmpl_nb._validate import is_sparse
 
-from .._matrices import data_matrix
+from .._matrices import columns_of, data_matrix
 from .._protocol import NormMapping, Shape
 from .._symplectic import conjugate
 from ._mode_scaling import ModeScaling
@@ -70,6 +70,10 @@ class ResidualNorm(NormMapping):
     def __init__(self, transposed_data: Any, energy: float, symplectic: bool) -> None:
         self.transposed_data, self.symplectic = transposed_data, symplectic
         self.largest_summand = energy
+
+    def on_rows(self, rows: Indices) -> "ResidualNorm | None":
+        kept = columns_of(self.transposed_data, rows)
+        return None if kept is None else ResidualNorm(kept, self.largest_summand, self.symplectic)
 
     def allocate(self, shape: Shape) -> None:
         self.data = data_matrix(self.transposed_data)

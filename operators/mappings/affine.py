@@ -1,10 +1,10 @@
 from typing import Any
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, axpy
+from rivmpl_nb._linalg import Indices, Matrix, axpy
 
 from .._broadcast import per_entry, require_fit, spread
-from .._matrices import data_matrix
+from .._matrices import columns_of, data_matrix
 from .._protocol import Mapping, Shape, require_rows
 
 
@@ -24,6 +24,10 @@ class Affine(Mapping):
 
     def output_shape(self, shape: Shape) -> Shape:
         return self.matrix.shape[0], shape[1]
+
+    def on_rows(self, rows: Indices) -> "Affine | None":
+        kept = columns_of(self.matrix, rows)
+        return None if kept is None else Affine(kept, self.target)
 
     def allocate(self, shape: Shape) -> None:
         self.data, self.has_target = data_matrix(self.matrix), bool(self.target.any())

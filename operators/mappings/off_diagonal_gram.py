@@ -4,9 +4,9 @@ import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Matrix, gemm, gemm_tn
+from rivmpl_nb._linalg import Indices, Matrix, gemm, gemm_tn
 
-from .._matrices import data_matrix
+from .._matrices import columns_of, data_matrix
 from .._protocol import Mapping, Shape, require_rows
 
 
@@ -17,6 +17,12 @@ def _off_diagonal_sum(a: Matrix, out: Matrix) -> None:
         out[i, i] = 0.0
         for j in range(i):
             out[i, j] = out[j, i] = a[i, j] + a[j, i]
+
+
+@kernel
+def _clear_diagonal(a: Matrix) -> None:
+    for i in range(a.shape[0]):
+        a[i, i] = 0.0
 
 
 class OffDiagonalGram(Mapping):
@@ -31,6 +37,10 @@ class OffDiagonalGram(Mapping):
     def output_shape(self, shape: Shape) -> Shape:
         return shape[1], shape[1]
 
+    def on_rows(self, rows: Indices) -> "OffDiagonalGram | None":
+        kept = columns_of(self.data, rows)
+        return None if kept is None else OffDiagonalGram(kept)
+
     def allocate(self, shape: Shape) -> None:
         self.factor = data_matrix(self.data)
         self.scores = np.empty((self.data.shape[0], shape[1]))
@@ -38,8 +48,8 @@ class OffDiagonalGram(Mapping):
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         self.factor.multiply(x, 1.0, self.scores)
-        gemm_tn(0.5, self.scores, self.scores, 0.0, out)
-        _off_diagonal_sum(out, out)
+        gemm_tn(1.0, self.scores, self.scores, 0.0, out)
+        _clear_diagonal(out)
 
     def linearize(self, x: Matrix, out: Matrix) -> None:
         self.apply(x, out)

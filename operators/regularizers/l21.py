@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._linalg import Indices, Matrix
 
 from .._protocol import Shape
 from ._weighted import Weighted
@@ -21,6 +21,9 @@ def _row_squares(z: Matrix, out: Matrix) -> None:
 
 class L21(Weighted):
     """weight * the sum of the Euclidean norms of the rows. It makes whole rows zero."""
+
+    def on_rows(self, rows: Indices) -> "L21":
+        return self
 
     def allocate(self, shape: Shape) -> None:
         self.per_row, self.shrink, self.radial = np.empty((3, shape[0]))

@@ -1,8 +1,8 @@
 from typing import Any
 
-from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._linalg import Indices, Matrix
 
-from .._broadcast import per_entry, require_fit, spread
+from .._broadcast import per_entry, require_fit, rows_of, spread
 from .._protocol import Regularizer, Shape
 from ._scalar import shrink
 
@@ -23,6 +23,9 @@ class WeightedL1(Regularizer):
 
     def check_shape(self, shape: Shape) -> None:
         require_fit(self, "weights", self.weights, shape)
+
+    def on_rows(self, rows: Indices) -> "WeightedL1":
+        return WeightedL1(rows_of(self.weights, rows))
 
     def allocate(self, shape: Shape) -> None:
         self.weights = spread(self.weights, shape)

@@ -3,9 +3,9 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, dot
+from rivmpl_nb._linalg import Indices, Matrix, dot
 
-from .._matrices import data_matrix
+from .._matrices import columns_of, data_matrix
 from .._protocol import Shape, Smooth, require_rows
 
 
@@ -19,6 +19,10 @@ class FactoredQuadratic(Smooth):
 
     def check_shape(self, shape: Shape) -> None:
         require_rows(self, shape, self.factor.shape[1], "the columns of factor")
+
+    def on_rows(self, rows: Indices) -> "FactoredQuadratic | None":
+        kept = columns_of(self.factor, rows)
+        return None if kept is None else FactoredQuadratic(kept, self.weight, self.offset)
 
     def allocate(self, shape: Shape) -> None:
         self.data = data_matrix(self.factor)

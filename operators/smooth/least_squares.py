@@ -3,10 +3,10 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, axpy, dot
+from rivmpl_nb._linalg import Indices, Matrix, axpy, dot
 
 from .._broadcast import per_entry, require_fit, spread
-from .._matrices import data_matrix
+from .._matrices import columns_of, data_matrix
 from .._protocol import Shape, Smooth, require_rows
 
 
@@ -23,6 +23,10 @@ class LeastSquares(Smooth):
     def check_shape(self, shape: Shape) -> None:
         require_rows(self, shape, self.matrix.shape[1], "the columns of matrix")
         require_fit(self, "a target", self.target, (self.matrix.shape[0], shape[1]))
+
+    def on_rows(self, rows: Indices) -> "LeastSquares | None":
+        kept = columns_of(self.matrix, rows)
+        return None if kept is None else LeastSquares(kept, self.target, self.weight)
 
     def allocate(self, shape: Shape) -> None:
         self.residual = np.empty((self.matrix.shape[0], shape[1]))

@@ -1,8 +1,8 @@
 from typing import Any
 
-from rivmpl_nb._linalg import Matrix, copy, dot
+from rivmpl_nb._linalg import Indices, Matrix, copy, dot
 
-from .._broadcast import per_entry, require_fit, spread
+from .._broadcast import per_entry, require_fit, rows_of, spread
 from .._protocol import Shape, Smooth
 
 
@@ -14,6 +14,9 @@ class Linear(Smooth):
 
     def check_shape(self, shape: Shape) -> None:
         require_fit(self, "coefficients", self.coefficients, shape)
+
+    def on_rows(self, rows: Indices) -> "Linear":
+        return Linear(rows_of(self.coefficients, rows))
 
     def allocate(self, shape: Shape) -> None:
         self.coefficients = spread(self.coefficients, shape)

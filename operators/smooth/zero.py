@@ -1,4 +1,4 @@
-from rivmpl_nb._linalg import Matrix, fill
+from rivmpl_nb._linalg import Indices, Matrix, fill
 
 from .._protocol import Smooth
 
@@ -7,6 +7,9 @@ class Zero(Smooth):
     """f(X) = 0, which is what `Problem` uses when it is given no smooth term."""
 
     is_zero = True
+
+    def on_rows(self, rows: Indices) -> "Zero":
+        return self
 
     def value(self, x: Matrix) -> float:
         return 0.0

@@ -8,6 +8,7 @@ and the last run's certificate is that of the constrained problem.
 import copy
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from ..operators._protocol import Regularizer
 from ..operators.regularizers._violation import Violation
 from .methods import METHODS
 from .request import Request
-from .result import Iterate, OperatorError, Result, Status
+from .result import Result, Status
+from .series import LIMITS, Series
 
 # Multiples of the weight that balances the objective's typical gradient. From a higher first one
 # more starts freeze; beyond the last, the objective is lost in the penalty's rounding.
@@ -27,8 +29,6 @@ _GROWTH, _STIFF_GROWTH = 3.0, 30.0  # a faster rise skips the landscapes that so
 _ROUGH_TOL, _ROUGH_SHARE = 1e-4, 0.02  # for a run that may still end infeasible; of max_iter
 _RUNAWAY = 1e6  # times the objective's size: a fall by more shows that the weights bound nothing
 _INSIDE = 1e-12  # of the term's scale
-_LIMITS = (Status.MAX_TIME, Status.CALLBACK, Status.INTERRUPTED, Status.NUMERICAL_FAILURE)
-_TOTALS = ("time", "n_subproblems", "n_inner", "n_cg")
 
 
 class _Constraint:
@@ -59,85 +59,42 @@ class _Constraint:
         self.weight *= _GROWTH if self.weight < _STIFF * self.unit else _STIFF_GROWTH
 
 
-class _Series:
-    """The runs so far, under the limits of the whole solve."""
-
-    def __init__(self, problem: Problem, request: Request) -> None:
-        self.problem, self.request = problem, request
-        self.histories: list[np.ndarray] = []
-        self.nit, self.totals = 0, dict.fromkeys(_TOTALS, 0.0)
-
-    def run(
-        self, penalties: dict[int, Regularizer], x: Matrix, warm: Result | None, **limits: float
-    ) -> Result:
-        penalized, request = copy.copy(self.problem), self.request
-        penalized.terms = tuple(
-            Term(penalties.get(i, term.regularizer), term.mapping)
-            for i, term in enumerate(self.problem.terms)
-        )
-        request = replace(
-            request,
-            tol=limits.get("tol", request.tol),
-            target=limits.get("target", request.target),
-            max_iter=int(min(limits.get("max_iter", math.inf), request.max_iter - self.nit)),
-            max_time=max(request.max_time - self.totals["time"], 0.0),
-            callback=None if request.callback is None else self._call_back,
-        )
-        try:
-            return request.run(penalized, x.copy(), warm)
-        except OperatorError as error:
-            self.record(error.result)
-            error.result = self.whole(error.result, error.result.status, error.result.fun)
-            raise
-
-    def _call_back(self, at: Iterate) -> object:
-        assert self.request.callback is not None
-        at = replace(at, nit=self.nit + at.nit, time=self.totals["time"] + at.time)
-        return self.request.callback(at)
-
-    def record(self, result: Result) -> None:
-        rows = result.history.copy()
-        for name in _TOTALS:
-            rows[name] = rows[name] + self.totals[name]
-            self.totals[name] = rows[name][-1].item()
-        self.histories.append(rows[1:] if self.histories else rows)  # a run starts at the last row
-        self.nit += result.nit
-
-    def whole(self, last: Result, status: Status, fun: float) -> Result:
-        history = np.concatenate(self.histories).view(np.recarray)
-        for name, value in {"fun": fun, "stationarity": last.stationarity, **self.totals}.items():
-            history[-1][name] = value
-        totals = {name: history[-1][name].item() for name in _TOTALS}
-        return replace(last, status=status, fun=fun, nit=self.nit, history=history, **totals)
+def _penalized(problem: Problem, penalties: dict[int, Regularizer]) -> Problem:
+    penalized = copy.copy(problem)
+    penalized.terms = tuple(
+        Term(penalties.get(i, term.regularizer), term.mapping)
+        for i, term in enumerate(problem.terms)
+    )
+    return penalized
 
 
 def solve_constrained(problem: Problem, request: Request, x: Matrix, warm: Result | None) -> Result:
-    series = _Series(problem, request)
+    series = Series(request)
     stated = {i: term.regularizer for i, term in enumerate(problem.terms) if _constrains(term)}
     weightless: dict[int, Regularizer] = {i: Violation(c, 0.0, 1.0) for i, c in stated.items()}
     silent = replace(request, progress=None)
-    probe = _Series(problem, silent).run(weightless, x, None, max_iter=0, tol=0.0)
+    probe = Series(silent).run(_penalized(problem, weightless), x, None, max_iter=0, tol=0.0)
     constraints = [_Constraint(i, constraint, probe, warm) for i, constraint in stated.items()]
     size = abs(probe.fun) + probe.gradient_scale * _positive(float(np.linalg.norm(x)))
     runaway = probe.fun - _RUNAWAY * _positive(size)
-    rough = {
+    rough: dict[str, Any] = {
         "tol": max(request.tol, _ROUGH_TOL),
-        "max_iter": 1 + _ROUGH_SHARE * METHODS[request.method].max_iter,
+        "max_iter": 1 + int(_ROUGH_SHARE * METHODS[request.method].max_iter),
     }
     is_final = False
     while True:
         penalties = {constraint.index: constraint.penalty() for constraint in constraints}
         is_bounded = all(c.weight >= _STIFF * c.unit for c in constraints)
         target = -math.inf if is_bounded else runaway
-        limits = (
+        limits: dict[str, Any] = (
             {"target": max(target, request.target)} if is_final else {"target": target, **rough}
         )
-        series.record(result := series.run(penalties, x, warm, **limits))
+        result = series.run(_penalized(problem, penalties), x, warm, **limits)
         has_run_away = result.fun <= target
         violated = [c for c in constraints if has_run_away or not c.violation(result) <= _INSIDE]
         status = _outcome(result, violated, is_final, series.nit >= request.max_iter, request.tol)
         if status is not None:
-            return _concluded(series, result, status, violated)
+            return _concluded(problem, series, result, status, violated)
         for constraint in violated:
             constraint.stiffen()
         is_final = not violated
@@ -149,7 +106,7 @@ def _outcome(
     result: Result, violated: list[_Constraint], is_final: bool, is_spent: bool, tol: float
 ) -> Status | None:
     """How the solve ends, or None if another run is due."""
-    if result.status in _LIMITS or (is_final and not violated):
+    if result.status in LIMITS or (is_final and not violated):
         return result.status
     if any(constraint.weight > _LAST * constraint.unit for constraint in violated):
         return Status.INFEASIBLE
@@ -157,12 +114,12 @@ def _outcome(
 
 
 def _concluded(
-    series: _Series, last: Result, status: Status, violated: list[_Constraint]
+    problem: Problem, series: Series, last: Result, status: Status, violated: list[_Constraint]
 ) -> Result:
     """The objective has no penalties, and a violation counts as a residual."""
     for constraint in violated:
         last.stationarity = max(last.stationarity, constraint.violation(last))
-    return series.whole(last, status, series.problem.objective(last.x))
+    return series.whole(last, status, problem.objective(last.x))
 
 
 def has_constraints(problem: Problem) -> bool:

@@ -18,6 +18,7 @@ from .model.run import ROWS_PER_CHUNK, RUNNING, Run
 from .result import HISTORY_ROW, Iterate, Status
 
 _POLL_SECONDS = 0.1
+_PAUSE_EVERY = 32  # iterations, at most
 
 
 class Progress:
@@ -53,6 +54,8 @@ class Driver:
     ) -> None:
         self.method, self.run, self.state, self.callback = method, run, run.state[0], callback
         self.progress = progress
+        self.pauses: Callable[[], bool] | None = None
+        self.next_pause = 1  # the iteration after which it is asked
         self.deadline = time.perf_counter() + max_time
         self.chunks: list[np.ndarray] = []
         self.stopped_by: Status | None = None
@@ -100,12 +103,22 @@ class Driver:
                     state["rows"] = 0
                 state["row_limit"] = state["rows"] + 1 if stepwise else ROWS_PER_CHUNK
                 before = max(state["nit"], 0)
+                if self.pauses:
+                    due = state["rows"] + self.next_pause - state["nit"]
+                    state["row_limit"] = min(state["row_limit"], due)
                 self._call(self.method.advance)
                 moved = state["nit"] > before
                 if moved and self.callback is not None and self.callback(self._snapshot()):
                     self.stopped_by = self.stopped_by or Status.CALLBACK
+                self._pause_if_due()
         except KeyboardInterrupt:
             self._abort(Status.INTERRUPTED)
+
+    def _pause_if_due(self) -> None:
+        is_running = self.state["status"] == RUNNING and not (self.stopped_by or self.error)
+        if self.pauses and is_running and self.state["nit"] >= self.next_pause:
+            self.next_pause += min(self.next_pause, _PAUSE_EVERY)
+            self.stopped_by = Status.CALLBACK if self.pauses() else None
 
     def _call(self, function: Callable[[], None]) -> None:
         self._attend()  # or a deadline that has already passed would race with the worker

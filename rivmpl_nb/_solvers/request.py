@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,17 +38,23 @@ class Request:
     callback: Callable[[Iterate], Any] | None
     progress: Progress | None
     n_threads: int | None = None
+    pauses: Callable[[Parts], bool] | None = None  # asked now and then; it stops like a callback
+    estimates: tuple[float, float] | None = None  # a gap and a distance that stand for the trial
 
     def run(self, problem: Problem, x: Matrix, warm: Result | None) -> Result:
         """It overwrites x."""
         run = Run(x, self.tol, self.ftol, self.target, min(self.max_iter, 2**62))
         parts = assemble(problem, self.mappings, run, warm)
+        if self.estimates is not None:
+            parts.finisher.is_vouched_for = True
+            parts.certificate.gap, parts.certificate.distance = self.estimates
         method = instantiate(
             Continuation(*parts.shared(), parts.streams)
             if parts.streams
             else METHODS[self.method].build(parts, self.options)
         )
         driver = Driver(method, run, self.max_time, self.callback, self.progress)
+        driver.pauses = partial(self.pauses, parts) if self.pauses else None
         result = self._result(driver.drive(self.n_threads), driver, parts)
         if driver.error is not None:
             summary = f"an operator raised {driver.error!r} in iteration {result.nit + 1}"

@@ -15,6 +15,7 @@ from .methods import recipe_for
 from .options import Options
 from .request import Request
 from .result import Iterate, Result
+from .working_rows import WorkingRows
 
 
 def solve(
@@ -85,6 +86,8 @@ def solve(
         request = Request(method, options, mappings, tol, ftol, *limits, callback, bar, n_threads)
         if has_constraints(problem):
             return solve_constrained(problem, request, x, warm)
+        if is_default and (working_rows := WorkingRows(problem, request)).applies():
+            return working_rows.solve(x, warm)
         return request.run(problem, x, warm)
 
 
