@@ -21,7 +21,7 @@ from .layout import Field, Layout
 from .members import declared, functions_in, is_special
 from .packing import PAIR
 from .reading import Reading, Revision, Traits
-from .values import typed_value
+from .values import typed_value, usual_type
 
 _PAIR_ARRAY = types.complex128[::1]  # any type of two words: it is only reinterpreted
 
@@ -173,43 +173,47 @@ def _draft(source: Compiled | Foreign, twins: dict[int, Any], revision: Revision
         methods, attributes = reading.methods, reading.values
     else:
         methods, names = _library_members(cast(Hashable, type(target)))
-        names = names if interface else tuple(vars(source))
-        attributes = {name: getattr(target, name) for name in names if hasattr(target, name)}
+        attributes = vars(source)
+        if interface:
+            attributes = {name: getattr(target, name) for name in names if hasattr(target, name)}
 
-    fields, values, children = [], list[Any](), []
+    fields, values, children = list[tuple[str, Any, Any]](), list[Any](), []
     has_indirect_reading = bool(reading and reading.has_indirect_reading)
     for name, value in attributes.items():
-        if reading and name in reading.declared_types:
-            fields.append(Field(name, reading.declared_types[name]))
+        if not reading and (usual := usual_type(value)) is not None:  # a solve has hundreds
+            fields.append((name, usual, None))
+            values.append(value)
+        elif reading and name in reading.declared_types:
+            fields.append((name, reading.declared_types[name], None))
             values.append(value)
         elif reading and _holds_compiled(value) and not _used_by_library(name, methods):
             reading.leave_out(name)  # its kernels would trust the shapes that a user passes
-        elif isinstance(value, Compiled | Foreign):
+        elif isinstance(value, (Compiled, Foreign)):
             if isinstance(value, Foreign):
                 child = Instance(inner := _draft(value, twins, revision))
                 has_indirect_reading |= inner.has_indirect_reading
             else:
                 child = _instantiate(value, twins)
             children.append(child)
-            fields.append(Field(name, PAIR, child._kind))
+            fields.append((name, PAIR, child._kind))
             values.append(child.reference)
         elif isinstance(value, Interface):  # a reference that is never followed
-            fields.append(Field(name, PAIR, value))
+            fields.append((name, PAIR, value))
             values.append((0, 0))
         elif isinstance(value, Empty) or _is_list_of_compiled(value):
             children += (group := [_instantiate(item, twins) for item in value or [value.example]])
             (kind,) = {child._kind for child in group}
-            fields.append(Field(name, _PAIR_ARRAY, kind))
+            fields.append((name, _PAIR_ARRAY, kind))
             pairs = np.array([child.reference for child in group[: len(value)]], dtype=np.uintp)
             values.append(pairs.view(np.complex128).ravel())
         elif (typed := typed_value(value if reading else _in_one_layout(value))) is not None:
-            fields.append(Field(name, typed[0]))
+            fields.append((name, typed[0], None))
             values.append(typed[1])
         elif reading:
             reading.leave_out(name)
 
     traits = reading.traits() if reading else None
-    layout = _layout(type(target), methods, tuple(fields), interface, traits)
+    layout = _layout(type(target), methods, fields, interface, traits)
     return _Draft(source, layout, tuple(values), children, has_indirect_reading)
 
 
@@ -257,12 +261,15 @@ def _library_members(cls: type[Compiled]) -> tuple[dict[str, Any], tuple[str, ..
 def _layout(
     cls: type,
     methods: dict[str, Any],
-    fields: tuple[Field, ...],
+    members: list[tuple[str, Any, Any]],
     interface: Interface | None,
     traits: Traits | None,
 ) -> Layout:
-    if not traits and (cls, fields) in _layouts:  # a user's globals can change between two solves
-        return _layouts[cls, fields]
+    # Numba's types are unique, and slow to hash.
+    key = (cls, *[(name, id(passed_as), id(target)) for name, passed_as, target in members])
+    if not traits and (known := _layouts.get(key)):  # a user's globals can change between solves
+        return known
+    fields = tuple(Field(*member) for member in members)
     nested = [field.target for field in fields if isinstance(field.target, Layout)]
     described = [
         (name, passed_as, kind.identity if isinstance(kind, Layout) else repr(kind))
@@ -281,4 +288,6 @@ def _layout(
     layout = _layouts.setdefault(identity, layout)
     # An earlier class with this fingerprint may have changed since.
     layout.methods, layout.fields, layout.traits = methods, fields, traits
-    return layout if traits else _layouts.setdefault((cls, fields), layout)
+    if not traits:
+        _layouts[key] = _layouts[cls, fields] = layout  # the second keeps the key's objects alive
+    return layout

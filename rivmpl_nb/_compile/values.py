@@ -16,6 +16,7 @@ from numba.core.errors import NumbaError
 from numpy.lib.array_utils import byte_bounds
 
 BUFFERS = (array.array, bytearray, memoryview)
+_FLOAT, _MATRIX = np.dtype(float), types.float64[:, ::1]
 _SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
 _WIDEST = {"f": np.float64, "i": np.int64}
 _ALIGNMENT = 16
@@ -166,6 +167,14 @@ class Copies:
         for a in group:
             view = np.ndarray(a.shape, a.dtype, memory, start + a.ctypes.data - low, a.strides)
             self.made[id(a)] = a, view
+
+
+def usual_type(value: Any) -> Any:
+    """The Numba type of a float, a bool or a C-ordered float matrix. None for anything else."""
+    kind = type(value)
+    if kind is np.ndarray:
+        return _MATRIX if value.ndim == 2 and value.dtype is _FLOAT and value.flags.carray else None
+    return _SCALARS[kind] if kind is float or kind is bool else None
 
 
 def typed_value(value: Any) -> tuple[Any, Any] | None:
