@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb._compile import Compiled, Interface
-from rivmpl_nb._linalg import Indices, Matrix, fill, gemm, gemm_tn
+from rivmpl_nb._linalg import Indices, Matrix, gemm, gemm_tn, sparse_row
 from rivmpl_nb._matrix_free import MatrixFree
+from rivmpl_nb._threads import threaded
 from rivmpl_nb._validate import is_sparse
 
 
@@ -33,29 +34,36 @@ class DenseMatrix(DataMatrix):
         gemm_tn(factor, self.entries, w, 0.0, out)
 
 
+@threaded
+def _multiply_rows(first: int, last: int, factor: float, csr: Any, x: Matrix, out: Matrix) -> None:
+    for i in range(first, last):
+        sparse_row(factor, csr, x, out, i)
+
+
+def _arrays(csr: Any) -> tuple[Any, Any, Matrix]:
+    """With one type of index, so that no matrix compiles anything new."""
+    if max(csr.shape) > 2**32:
+        raise ValueError(f"a sparse matrix can have 2^32 rows and columns, but has {csr.shape}")
+    return csr.indptr.astype(np.int64), csr.indices.astype(np.uint32), csr.data
+
+
 class SparseMatrix(DataMatrix):
-    def __init__(self, csr: Any) -> None:
-        # One unsigned index type: no second compilation, and no test for negative indices.
-        self.starts, self.columns = csr.indptr.astype(np.uint64), csr.indices.astype(np.uint64)
-        self.entries = csr.data
+    """It holds its transpose too, so that each row of either product has one writer."""
+
+    def __init__(self, csr: Any, symmetric: bool) -> None:
+        self.starts, self.columns, self.entries = own = _arrays(csr)
+        self.t_starts, self.t_columns, self.t_entries = own if symmetric else _arrays(csr.T.tocsr())
 
     def multiply(self, x: Matrix, factor: float, out: Matrix) -> None:
-        starts, columns, entries = self.starts, self.columns, self.entries
-        fill(0.0, out)
-        for i in range(out.shape[0]):
-            for position in range(starts[i], starts[i + 1]):
-                j, entry = columns[position], factor * entries[position]
-                for k in range(out.shape[1]):
-                    out[i, k] += entry * x[j, k]
+        csr = self.starts, self.columns, self.entries
+        _multiply_rows(len(out), self.work(out), factor, csr, x, out)
 
     def multiply_transposed(self, w: Matrix, factor: float, out: Matrix) -> None:
-        starts, columns, entries = self.starts, self.columns, self.entries
-        fill(0.0, out)
-        for i in range(w.shape[0]):
-            for position in range(starts[i], starts[i + 1]):
-                j, entry = columns[position], factor * entries[position]
-                for k in range(out.shape[1]):
-                    out[j, k] += entry * w[i, k]
+        csr = self.t_starts, self.t_columns, self.t_entries
+        _multiply_rows(len(out), self.work(out), factor, csr, w, out)
+
+    def work(self, out: Matrix) -> int:
+        return out.size + self.entries.size * (2 + out.shape[1] // 8)
 
 
 class PythonMatrix(DataMatrix):
@@ -78,8 +86,8 @@ def columns_of(matrix: Any, columns: Indices) -> Any:
     return matrix[:, columns] if is_sparse(matrix) else matrix.take(columns, axis=1)
 
 
-def data_matrix(matrix: Any) -> DataMatrix:
+def data_matrix(matrix: Any, symmetric: bool = False) -> DataMatrix:
     """`matrix` is a result of `_validate.matrix`."""
     if isinstance(matrix, MatrixFree):
         return PythonMatrix(matrix)
-    return SparseMatrix(matrix) if is_sparse(matrix) else DenseMatrix(matrix)
+    return SparseMatrix(matrix, symmetric) if is_sparse(matrix) else DenseMatrix(matrix)

@@ -1,7 +1,8 @@
 """Products with J = [[0, I], [-I, 0]], which is never formed."""
 
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Matrix, gemm_tn, scale
+from rivmpl_nb._linalg import Matrix, gemm_tn, row_scale, scale
+from rivmpl_nb._threads import threaded
 
 
 @kernel
@@ -21,14 +22,22 @@ def inverse_times(x: Matrix, u: Matrix, scratch: Matrix, out: Matrix) -> None:
     j_times(-1.0, scratch, out)
 
 
+@threaded
+def _conjugate_rows(first: int, last: int, halves: Matrix, out: Matrix) -> None:
+    """Each row of both is half a row of the matrix."""
+    middle = len(halves) // 2
+    for i in range(2 * first, 2 * last, 2):
+        row_scale(1.0, halves, middle + i + 1, out, i)
+        row_scale(-1.0, halves, middle + i, out, i + 1)
+        row_scale(-1.0, halves, i + 1, out, middle + i)
+        row_scale(1.0, halves, i, out, middle + i + 1)
+
+
 @kernel
 def conjugate(x: Matrix, out: Matrix) -> None:
     """out = J^T x J, the transpose of x^+. The map is self-adjoint."""
-    half, modes = x.shape[0] // 2, x.shape[1] // 2
-    for i in range(half):
-        for j in range(modes):
-            out[i, j], out[i, modes + j] = x[half + i, modes + j], -x[half + i, j]
-            out[half + i, j], out[half + i, modes + j] = -x[i, modes + j], x[i, j]
+    shape = 2 * x.shape[0], x.shape[1] // 2
+    _conjugate_rows(len(x) // 2, x.size, x.reshape(shape), out.reshape(shape))
 
 
 def require_even(name: str, size: int) -> int:

@@ -182,7 +182,11 @@ def test_under_a_memory_cap():
 SHAPES = {
     "clustering": lambda: problems.sparse_spectral_clustering(laplacian(gaussian(400, 5)), 3, 1e-3),
     "wide": lambda: problems.group_sparse_pca(gaussian(10, 2000), 5, 0.5, 0.5),
-    "tall": lambda: problems.group_sparse_pca(gaussian(20_000, 20), 5, 0.5, 0.5),
+    "tall": lambda: rv.Problem(  # with equal data, the two would share their products
+        op.Stiefel(20, 5),
+        op.FactoredQuadratic(gaussian(20_000, 20), -1.0),
+        [(op.L21(0.5), op.Identity()), (op.L1(0.5), op.OffDiagonalGram(gaussian(20_000, 20) / 2))],
+    ),
     "tall-sparse": lambda: problems.group_sparse_pca(scattered(20_000, 100), 2, 0.5, 0.5),
     "robust": lambda: problems.robust_sparse_pca(None, 2, 0.1, 0.5, data=gaussian(50, 2000)),
     "robust-sparse": lambda: problems.robust_sparse_pca(

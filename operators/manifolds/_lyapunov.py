@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from rivmpl_nb._linalg import EIGH_WORK_PER_ROW, Matrix, combine, eigh, gemm, gemm_nt, gemm_tn
+from rivmpl_nb._linalg import (
+    EIGH_WORK_PER_ROW,
+    Matrix,
+    eigh,
+    gemm,
+    gemm_nt,
+    gemm_onto,
+    gemm_tn,
+)
 
 from .._protocol import Manifold, Shape
 
@@ -52,5 +60,5 @@ class LyapunovProjection(Manifold):
 
     def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         self.normal_coordinates(x, u, self.third)
-        self.normal_vector(x, self.third, out)
-        combine(1.0, u, -1.0, out, out)
+        self.whiten(self.third, self.third)
+        gemm_onto(-1.0, self.normals, self.third, 1.0, u, out)

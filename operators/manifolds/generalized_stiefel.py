@@ -39,7 +39,7 @@ class GeneralizedStiefel(Orthonormal, LyapunovProjection):
     def allocate(self, shape: Shape) -> None:
         super().allocate(shape)
         self.allocate_normal_space(shape, parity=1.0)
-        self.metric, self.product = data_matrix(self.matrix), np.empty(shape)
+        self.metric, self.product = data_matrix(self.matrix, symmetric=True), np.empty(shape)
 
     def gram(self, x: Matrix, out: Matrix) -> None:
         self.metric.multiply(x, 1.0, self.product)

@@ -3,8 +3,8 @@ import math
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Indices, Matrix, combine, fill
+from rivmpl_nb._linalg import Indices, Matrix, combine, fill, row_combine, row_dot, row_scale
+from rivmpl_nb._threads import entrywise, threaded
 
 from .._protocol import Manifold, Shape
 
@@ -12,37 +12,34 @@ from .._protocol import Manifold, Shape
 _ROWS_AT_ONCE = 32
 
 
-@kernel
-def _row_products(a: Matrix, b: Matrix, out: Matrix) -> None:
-    for i in range(a.shape[0]):
-        total = 0.0
-        for k in range(a.shape[1]):
-            total += a[i, k] * b[i, k]
-        out[i, 0] = total
+@threaded
+def _row_products(first: int, last: int, a: Matrix, b: Matrix, out: Matrix) -> None:
+    for i in range(first, last):
+        out[i, 0] = row_dot(a, b, i)
 
 
-@kernel
-def _scale_rows(factors: Matrix, a: Matrix, out: Matrix) -> None:
-    for i in range(a.shape[0]):
-        factor = factors[i, 0]
-        for k in range(a.shape[1]):
-            out[i, k] = factor * a[i, k]
+@threaded
+def _scale_rows(first: int, last: int, factors: Matrix, a: Matrix, out: Matrix) -> None:
+    for i in range(first, last):
+        row_scale(factors[i, 0], a, i, out, i)
 
 
-@kernel
-def _project_rows(x: Matrix, u: Matrix, out: Matrix) -> None:
+@entrywise
+def _invert_roots(squares: Matrix) -> None:
+    for i in range(squares.size):
+        squares[i] = 1.0 / math.sqrt(squares[i]) if squares[i] < math.inf else math.nan
+
+
+@threaded
+def _project_rows(first: int, last: int, x: Matrix, u: Matrix, out: Matrix) -> None:
     if x.shape[1] == 3:  # directions in space: setting up a loop would cost more than its work
-        for i in range(x.shape[0]):
+        for i in range(first, last):
             a, b, c, p, q, r = x[i, 0], x[i, 1], x[i, 2], u[i, 0], u[i, 1], u[i, 2]
             along = a * p + b * q + c * r
             out[i, 0], out[i, 1], out[i, 2] = p - along * a, q - along * b, r - along * c
         return
-    for i in range(x.shape[0]):
-        along = 0.0
-        for k in range(x.shape[1]):
-            along += x[i, k] * u[i, k]
-        for k in range(x.shape[1]):
-            out[i, k] = u[i, k] - along * x[i, k]
+    for i in range(first, last):
+        row_combine(1.0, u, -row_dot(x, u, i), x, out, i)
 
 
 class Oblique(Manifold):
@@ -75,7 +72,7 @@ class Oblique(Manifold):
 
     def products(self, a: Matrix, b: Matrix, out: Matrix) -> None:
         if self.axis:
-            _row_products(a, b, out)
+            _row_products(len(a), a.size, a, b, out)
             return
         lanes, r = self.lanes, out.size
         fill(0.0, lanes)
@@ -90,7 +87,7 @@ class Oblique(Manifold):
 
     def scale_each(self, factors: Matrix, a: Matrix, out: Matrix) -> None:
         if self.axis:
-            _scale_rows(factors, a, out)
+            _scale_rows(len(a), a.size, factors, a, out)
             return
         lanes, r = self.lanes, factors.size
         for start in range(0, lanes.size, r):
@@ -109,17 +106,15 @@ class Oblique(Manifold):
 
     def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         if self.axis:
-            _project_rows(x, u, out)
+            _project_rows(len(x), x.size, x, u, out)
             return
         self.products(x, u, self.per_sphere)
         self.scale_each(self.per_sphere, x, out)
         combine(1.0, u, -1.0, out, out)
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        moved, factors = self.moved, self.per_sphere.ravel()
+        moved = self.moved
         combine(1.0, x, 1.0, v, moved)
         self.products(moved, moved, self.per_sphere)
-        for k in range(factors.size):
-            square = factors[k]
-            factors[k] = 1.0 / math.sqrt(square) if square < math.inf else math.nan
+        _invert_roots(self.per_sphere)
         self.scale_each(self.per_sphere, moved, out)

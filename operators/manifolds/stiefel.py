@@ -1,7 +1,7 @@
 import numpy as np
 
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Indices, Matrix, copy, gemm, gemm_tn
+from rivmpl_nb._linalg import Indices, Matrix, gemm, gemm_onto, gemm_tn
 
 from ._orthonormal import Orthonormal
 
@@ -36,5 +36,4 @@ class Stiefel(Orthonormal):
 
     def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         self.normal_coordinates(x, u, self.square)
-        copy(u, out)
-        gemm(-1.0, x, self.square, 1.0, out)
+        gemm_onto(-1.0, x, self.square, 1.0, u, out)

@@ -3,7 +3,18 @@ import math
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Indices, Matrix, combine, copy, dot, fill, gemm, norm, solve_in_place
+from rivmpl_nb._linalg import (
+    Indices,
+    Matrix,
+    combine,
+    copy,
+    dot,
+    fill,
+    gemm,
+    gemm_onto,
+    norm,
+    solve_in_place,
+)
 
 from .._protocol import Shape
 from .._symplectic import inverse_times, j_times, require_even
@@ -55,8 +66,7 @@ class SymplecticStiefel(LyapunovProjection):
         """(H + 2X) (I - A/2 + H^+ H / 4)^-1 - X, where A = X^+ V and H = V - X A."""
         h, a, system, inverse = self.horizontal, self.first, self.second, self.third
         inverse_times(x, v, inverse, a)
-        copy(v, h)
-        gemm(-1.0, x, a, 1.0, h)
+        gemm_onto(-1.0, x, a, 1.0, v, h)
         inverse_times(h, h, inverse, system)
         combine(-0.5, a, 0.25, system, system)
         fill(0.0, inverse)
@@ -67,8 +77,7 @@ class SymplecticStiefel(LyapunovProjection):
             fill(math.nan, out)
             return
         combine(2.0, x, 1.0, h, h)
-        copy(x, out)
-        gemm(1.0, h, inverse, -1.0, out)
+        gemm_onto(1.0, h, inverse, -1.0, x, out)
         self.restore(out)
 
     def restore(self, x: Matrix) -> None:

@@ -7,7 +7,7 @@ about V C, so dividing by C C^T evens out the curvature between strong and weak 
 import numpy as np
 
 from rivmpl_nb._compile import Compiled
-from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_tn, inverse_cholesky
+from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_onto, gemm_tn, inverse_cholesky
 
 from .._protocol import Shape
 from .._symplectic import conjugate
@@ -30,8 +30,7 @@ class ModeScaling(Compiled):
             conjugate(x, self.k)
         k, square = self.k if self.symplectic else x, self.square
         gemm_tn(1.0, x, u, 0.0, square)
-        copy(u, self.outside)
-        gemm(-1.0, k, square, 1.0, self.outside)
+        gemm_onto(-1.0, k, square, 1.0, u, self.outside)
         gemm(1.0, self.outside, self.inverse, 0.0, out)
         gemm_tn(1.0, k, out, 0.0, square)
         gemm(-1.0, x, square, 1.0, out)

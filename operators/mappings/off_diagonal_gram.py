@@ -6,8 +6,9 @@ from rivmpl_nb import _validate
 from rivmpl_nb._compile import kernel
 from rivmpl_nb._linalg import Indices, Matrix, gemm, gemm_tn
 
-from .._matrices import columns_of, data_matrix
+from .._matrices import columns_of
 from .._protocol import Mapping, Shape, require_rows
+from .._scores import scores_of
 
 
 @kernel
@@ -42,18 +43,17 @@ class OffDiagonalGram(Mapping):
         return None if kept is None else OffDiagonalGram(kept)
 
     def allocate(self, shape: Shape) -> None:
-        self.factor = data_matrix(self.data)
-        self.scores = np.empty((self.data.shape[0], shape[1]))
+        self.products = scores_of(self.data, shape)
         self.covariance_x, self.square = np.empty(shape), np.empty((shape[1], shape[1]))
 
     def apply(self, x: Matrix, out: Matrix) -> None:
-        self.factor.multiply(x, 1.0, self.scores)
-        gemm_tn(1.0, self.scores, self.scores, 0.0, out)
+        scores = self.products.at(x)
+        gemm_tn(1.0, scores, scores, 0.0, out)
         _clear_diagonal(out)
 
     def linearize(self, x: Matrix, out: Matrix) -> None:
         self.apply(x, out)
-        self.factor.multiply_transposed(self.scores, 1.0, self.covariance_x)
+        self.products.pull_back(1.0, self.covariance_x)
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         gemm_tn(1.0, self.covariance_x, v, 0.0, out)

@@ -98,7 +98,7 @@ class QuadraticForms(Mapping):
             scores = np.empty((max(b.shape[0] for b in self.factors), shape[1]))
             self.forms: list[DataMatrix] = [_Gram(b, scores[: b.shape[0]]) for b in self.factors]
         else:
-            self.forms = [data_matrix(a) for a in self.matrices]
+            self.forms = [data_matrix(a, symmetric=True) for a in self.matrices]
         self.offsets = spread(self.offsets, self.output_shape(shape))
         self.gradients, self.scratch = np.empty((len(self.forms), *shape)), np.empty(shape)
 

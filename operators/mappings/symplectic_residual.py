@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_nt, gemm_tn, norm
+from rivmpl_nb._linalg import Matrix, copy, gemm, gemm_nt, gemm_onto, gemm_tn, norm
 
 from .._protocol import Mapping, NormMapping, Shape, require_rows
 from .._symplectic import inverse_times, j_times, require_even
@@ -36,8 +36,7 @@ class SymplecticResidual(Mapping):
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         inverse_times(x, self.snapshots, self.second, self.first)
-        copy(self.snapshots, out)
-        gemm(1.0, x, self.first, -1.0, out)
+        gemm_onto(1.0, x, self.first, -1.0, self.snapshots, out)
 
     def linearize(self, x: Matrix, out: Matrix) -> None:
         self.apply(x, out)

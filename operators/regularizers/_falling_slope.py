@@ -1,9 +1,16 @@
 import numpy as np
 
 from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._threads import entrywise
 
 from .._protocol import Shape
 from .weighted_l1 import WeightedL1
+
+
+@entrywise
+def _slopes(z: Matrix, slope: float, plateau: float, width: float, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = slope * min(max((plateau - abs(z[i])) / width, 0.0), 1.0)
 
 
 class FallingSlopeMajorant(WeightedL1):
@@ -19,7 +26,4 @@ class FallingSlopeMajorant(WeightedL1):
         self.weights = np.empty(shape)
 
     def touch_at(self, z: Matrix) -> None:
-        entries, weights = z.ravel(), self.weights.ravel()
-        slope, plateau, width = self.slope, self.plateau, self.plateau - self.knee
-        for i in range(entries.size):
-            weights[i] = slope * min(max((plateau - abs(entries[i])) / width, 0.0), 1.0)
+        _slopes(z, self.slope, self.plateau, self.plateau - self.knee, self.weights)

@@ -3,9 +3,22 @@
 import numpy as np
 
 from rivmpl_nb._linalg import Matrix, axpy, combine, difference, dot, norm
+from rivmpl_nb._threads import entrywise
 
 from .._protocol import Regularizer, Shape
-from ._scalar import shrink
+from ._scalar import shrink, sizes_and_squares
+
+
+@entrywise
+def _add_shrunk(excess: Matrix, threshold: float, damping: float, out: Matrix) -> None:
+    for i in range(out.size):
+        out[i] += damping * shrink(excess[i], threshold)
+
+
+@entrywise
+def _add_beyond(excess: Matrix, threshold: float, damping: float, d: Matrix, out: Matrix) -> None:
+    for i in range(out.size):
+        out[i] += damping * d[i] * (abs(excess[i]) > threshold)
 
 
 class Violation(Regularizer):
@@ -29,10 +42,7 @@ class Violation(Regularizer):
 
     def value(self, z: Matrix) -> float:
         self.project(z, self.excess, self.excess)
-        entries, sizes, squares = self.excess.ravel(), 0.0, 0.0
-        for i in range(entries.size):
-            sizes += abs(entries[i])
-            squares += entries[i] * entries[i]
+        sizes, squares = sizes_and_squares(self.excess)
         return self.weight * (
             (sizes if self.is_separable else squares**0.5) + 0.5 * squares / self.reach
         )
@@ -42,9 +52,7 @@ class Violation(Regularizer):
         threshold = step * self.weight
         damping = 1.0 / (1.0 + threshold / self.reach)
         if self.is_separable:
-            entries, result = self.excess.ravel(), out.ravel()
-            for i in range(entries.size):
-                result[i] += damping * shrink(entries[i], threshold)
+            _add_shrunk(self.excess, threshold, damping, out)
         else:
             length = norm(self.excess)
             axpy(
@@ -62,9 +70,7 @@ class Violation(Regularizer):
         threshold = step * self.weight
         damping = 1.0 / (1.0 + threshold / self.reach)
         if self.is_separable:
-            entries, direction, result = self.kept.ravel(), d.ravel(), out.ravel()
-            for i in range(entries.size):
-                result[i] += damping * direction[i] * (abs(entries[i]) > threshold)
+            _add_beyond(self.kept, threshold, damping, d, out)
             return
         length = norm(self.kept)
         if length > threshold:

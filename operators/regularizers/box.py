@@ -4,9 +4,32 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._threads import entrywise
 
 from .._broadcast import per_entry, require_fit, spread
 from .._protocol import Regularizer, Shape
+
+
+@entrywise
+def _indicator(z: Matrix, lower: Matrix, upper: Matrix) -> float:
+    total = 0.0
+    for i in range(z.size):
+        is_outside = (z[i] < lower[i]) | (z[i] > upper[i])
+        total += math.inf if is_outside else 0.0 * z[i]  # which passes a NaN on
+    return total
+
+
+@entrywise
+def _project(z: Matrix, lower: Matrix, upper: Matrix, out: Matrix) -> None:
+    for i in range(z.size):
+        inside = upper[i] if z[i] > upper[i] else z[i]
+        out[i] = lower[i] if inside < lower[i] else inside
+
+
+@entrywise
+def _keep_inside(z: Matrix, lower: Matrix, upper: Matrix, d: Matrix, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = d[i] * ((lower[i] < z[i]) & (z[i] < upper[i]))
 
 
 class Box(Regularizer):
@@ -40,24 +63,13 @@ class Box(Regularizer):
         self.lower, self.upper = spread(self.lower, shape), spread(self.upper, shape)
 
     def value(self, z: Matrix) -> float:
-        entries, lower, upper, total = z.ravel(), self.lower.ravel(), self.upper.ravel(), 0.0
-        for i in range(entries.size):
-            is_outside = (entries[i] < lower[i]) | (entries[i] > upper[i])
-            total += math.inf if is_outside else 0.0 * entries[i]  # which passes a NaN on
-        return total
+        return _indicator(z, self.lower, self.upper)
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        entries, lower, upper = z.ravel(), self.lower.ravel(), self.upper.ravel()
-        result = out.ravel()
-        for i in range(entries.size):
-            inside = upper[i] if entries[i] > upper[i] else entries[i]
-            result[i] = lower[i] if inside < lower[i] else inside
+        _project(z, self.lower, self.upper, out)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        entries, lower, upper = z.ravel(), self.lower.ravel(), self.upper.ravel()
-        direction, result = d.ravel(), out.ravel()
-        for i in range(entries.size):
-            result[i] = direction[i] * ((lower[i] < entries[i]) & (entries[i] < upper[i]))
+        _keep_inside(z, self.lower, self.upper, d, out)
 
 
 def _bound(name: str, value: Any, open_side: float) -> Matrix:

@@ -1,8 +1,21 @@
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._threads import entrywise
 
 from .._protocol import Regularizer
-from ._scalar import shrink
+from ._scalar import shrink, sizes_and_squares
+
+
+@entrywise
+def _prox(z: Matrix, threshold: float, damping: float, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = damping * shrink(z[i], threshold)
+
+
+@entrywise
+def _jacobian(z: Matrix, threshold: float, damping: float, d: Matrix, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = d[i] * (damping if abs(z[i]) >= threshold else 0.0)
 
 
 class ElasticNet(Regularizer):
@@ -19,20 +32,11 @@ class ElasticNet(Regularizer):
         return self.l1_weight == self.l2_weight == 0.0
 
     def value(self, z: Matrix) -> float:
-        entries, sizes, squares = z.ravel(), 0.0, 0.0
-        for i in range(entries.size):
-            sizes += abs(entries[i])
-            squares += entries[i] * entries[i]
+        sizes, squares = sizes_and_squares(z)
         return self.l1_weight * sizes + 0.5 * self.l2_weight * squares
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        entries, result = z.ravel(), out.ravel()
-        threshold, damping = step * self.l1_weight, 1.0 / (1.0 + step * self.l2_weight)
-        for i in range(entries.size):
-            result[i] = damping * shrink(entries[i], threshold)
+        _prox(z, step * self.l1_weight, 1.0 / (1.0 + step * self.l2_weight), out)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        entries, direction, result = z.ravel(), d.ravel(), out.ravel()
-        threshold, damping = step * self.l1_weight, 1.0 / (1.0 + step * self.l2_weight)
-        for i in range(entries.size):
-            result[i] = direction[i] * (damping if abs(entries[i]) >= threshold else 0.0)
+        _jacobian(z, step * self.l1_weight, 1.0 / (1.0 + step * self.l2_weight), d, out)

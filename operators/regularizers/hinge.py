@@ -1,7 +1,29 @@
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._threads import entrywise
 
 from ._weighted import Weighted
+
+
+@entrywise
+def _shortfall(z: Matrix, margin: float) -> float:
+    total = 0.0
+    for i in range(z.size):
+        total += 0.0 if z[i] >= margin else margin - z[i]
+    return total
+
+
+@entrywise
+def _prox(z: Matrix, margin: float, push: float, out: Matrix) -> None:
+    for i in range(z.size):
+        pushed = z[i] + push
+        out[i] = max(z[i], margin) if pushed > margin else pushed
+
+
+@entrywise
+def _jacobian(z: Matrix, margin: float, push: float, d: Matrix, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = d[i] * ((z[i] >= margin) | (z[i] + push <= margin))
 
 
 class Hinge(Weighted):
@@ -14,19 +36,10 @@ class Hinge(Weighted):
         self.margin = _validate.real("margin", margin)
 
     def value(self, z: Matrix) -> float:
-        entries, margin, total = z.ravel(), self.margin, 0.0
-        for i in range(entries.size):
-            total += 0.0 if entries[i] >= margin else margin - entries[i]
-        return self.weight * total
+        return self.weight * _shortfall(z, self.margin)
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        entries, result, margin, push = z.ravel(), out.ravel(), self.margin, step * self.weight
-        for i in range(entries.size):
-            pushed = entries[i] + push
-            result[i] = max(entries[i], margin) if pushed > margin else pushed
+        _prox(z, self.margin, step * self.weight, out)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        entries, direction, result = z.ravel(), d.ravel(), out.ravel()
-        margin, push = self.margin, step * self.weight
-        for i in range(entries.size):
-            result[i] = direction[i] * ((entries[i] >= margin) | (entries[i] + push <= margin))
+        _jacobian(z, self.margin, step * self.weight, d, out)

@@ -2,9 +2,41 @@ import math
 
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._threads import entrywise
 
 from ._scalar import clip
 from ._weighted import Weighted
+
+
+@entrywise
+def _sum(z: Matrix, delta: float) -> float:
+    total = 0.0
+    for i in range(z.size):
+        inner = clip(z[i], delta)
+        total += inner * (z[i] - 0.5 * inner)
+    return total
+
+
+@entrywise
+def _prox(z: Matrix, delta: float, threshold: float, out: Matrix) -> None:
+    knee = delta + threshold
+    kept = delta / knee
+    for i in range(z.size):
+        entry = z[i]
+        out[i] = kept * entry if abs(entry) <= knee else entry - clip(entry, threshold)
+
+
+@entrywise
+def _jacobian(z: Matrix, delta: float, knee: float, d: Matrix, out: Matrix) -> None:
+    kept = delta / knee
+    for i in range(z.size):
+        out[i] = d[i] * (kept if abs(z[i]) <= knee else 1.0)
+
+
+@entrywise
+def _gradient(z: Matrix, delta: float, slope: float, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = slope * clip(z[i], delta)
 
 
 class Huber(Weighted):
@@ -17,31 +49,15 @@ class Huber(Weighted):
         self.delta = _validate.positive("delta", delta)
 
     def value(self, z: Matrix) -> float:
-        entries, delta, total = z.ravel(), self.delta, 0.0
-        for i in range(entries.size):
-            inner = clip(entries[i], delta)
-            total += inner * (entries[i] - 0.5 * inner)
-        return self.weight * total / delta
+        return self.weight * _sum(z, self.delta) / self.delta
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        entries, result, threshold = z.ravel(), out.ravel(), step * self.weight
-        knee = self.delta + threshold
-        kept = self.delta / knee
-        for i in range(entries.size):
-            entry = entries[i]
-            result[i] = kept * entry if abs(entry) <= knee else entry - clip(entry, threshold)
+        _prox(z, self.delta, step * self.weight, out)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        entries, direction, result = z.ravel(), d.ravel(), out.ravel()
-        knee = self.delta + step * self.weight
-        kept = self.delta / knee
-        for i in range(entries.size):
-            result[i] = direction[i] * (kept if abs(entries[i]) <= knee else 1.0)
+        _jacobian(z, self.delta, self.delta + step * self.weight, d, out)
 
     def smooth_gradient(self, z: Matrix, out: Matrix) -> float:
         """There is no kink, but a bend much narrower than z is as good as one."""
-        entries, result, delta = z.ravel(), out.ravel(), self.delta
-        slope = self.weight / delta
-        for i in range(entries.size):
-            result[i] = slope * clip(entries[i], delta)
-        return delta * math.sqrt(entries.size)
+        _gradient(z, self.delta, self.weight / self.delta, out)
+        return self.delta * math.sqrt(z.size)

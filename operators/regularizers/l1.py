@@ -1,6 +1,28 @@
 from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._threads import entrywise
 
+from ._scalar import shrink
 from ._weighted import Weighted
+
+
+@entrywise
+def _sum_of_sizes(z: Matrix) -> float:
+    total = 0.0
+    for i in range(z.size):
+        total += abs(z[i])
+    return total
+
+
+@entrywise
+def _shrink_all(z: Matrix, threshold: float, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = shrink(z[i], threshold)
+
+
+@entrywise
+def _keep_beyond(z: Matrix, threshold: float, d: Matrix, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = d[i] * (abs(z[i]) >= threshold)
 
 
 class L1(Weighted):
@@ -9,18 +31,10 @@ class L1(Weighted):
     is_separable = is_entrywise_norm = True
 
     def value(self, z: Matrix) -> float:
-        entries, total = z.ravel(), 0.0
-        for i in range(entries.size):
-            total += abs(entries[i])
-        return self.weight * total
+        return self.weight * _sum_of_sizes(z)
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        entries, result, threshold = z.ravel(), out.ravel(), step * self.weight
-        for i in range(entries.size):
-            result[i] = entries[i] - min(max(entries[i], -threshold), threshold)
+        _shrink_all(z, step * self.weight, out)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        entries, direction, result = z.ravel(), d.ravel(), out.ravel()
-        threshold = step * self.weight
-        for i in range(entries.size):
-            result[i] = direction[i] * (abs(entries[i]) >= threshold)
+        _keep_beyond(z, step * self.weight, d, out)

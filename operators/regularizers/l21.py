@@ -3,20 +3,57 @@ import math
 import numpy as np
 
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Indices, Matrix
+from rivmpl_nb._linalg import Indices, Matrix, row_combine, row_dot, row_scale
+from rivmpl_nb._threads import threaded
 
 from .._protocol import Shape
 from ._weighted import Weighted
 
 
 @kernel
-def _row_squares(z: Matrix, out: Matrix) -> None:
-    """A pass of its own, so that the square roots that follow are vectorized."""
-    for i in range(out.size):
-        total = 0.0
-        for k in range(z.shape[1]):
-            total += z[i, k] ** 2
-        out[i] = total
+def _row_squares(first: int, last: int, z: Matrix, out: Matrix) -> None:
+    """A loop of its own, so that the square roots that follow are vectorized."""
+    for i in range(first, last):
+        out[i] = row_dot(z, z, i)
+
+
+@threaded
+def _sum_of_lengths(first: int, last: int, z: Matrix, squares: Matrix) -> float:
+    _row_squares(first, last, z, squares)
+    total = 0.0
+    for i in range(first, last):
+        total += math.sqrt(squares[i])
+    return total
+
+
+@threaded
+def _prox(first: int, last: int, z: Matrix, threshold: float, kept: Matrix, out: Matrix) -> None:
+    _row_squares(first, last, z, kept)
+    for i in range(first, last):
+        length = math.sqrt(kept[i])
+        kept[i] = 1.0 - threshold / length if length > threshold else 0.0
+    for i in range(first, last):
+        row_scale(kept[i], z, i, out, i)
+
+
+@threaded
+def _slopes(
+    first: int, last: int, z: Matrix, threshold: float, shrink: Matrix, radial: Matrix
+) -> None:
+    _row_squares(first, last, z, radial)
+    for i in range(first, last):
+        length = math.sqrt(radial[i])
+        ratio = threshold / length if length > threshold else 1.0
+        shrink[i] = 1.0 - ratio
+        radial[i] = ratio / radial[i] if length > threshold else 0.0
+
+
+@threaded
+def _jacobian(
+    first: int, last: int, z: Matrix, shrink: Matrix, radial: Matrix, d: Matrix, out: Matrix
+) -> None:
+    for i in range(first, last):
+        row_combine(shrink[i], d, radial[i] * row_dot(z, d, i), z, out, i)
 
 
 class L21(Weighted):
@@ -29,38 +66,13 @@ class L21(Weighted):
         self.per_row, self.shrink, self.radial = np.empty((3, shape[0]))
 
     def value(self, z: Matrix) -> float:
-        squares, total = self.per_row, 0.0
-        _row_squares(z, squares)
-        for i in range(squares.size):
-            total += math.sqrt(squares[i])
-        return self.weight * total
+        return self.weight * _sum_of_lengths(len(z), z.size, z, self.per_row)
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        factors, threshold = self.per_row, step * self.weight
-        _row_squares(z, factors)
-        for i in range(factors.size):
-            length = math.sqrt(factors[i])
-            factors[i] = 1.0 - threshold / length if length > threshold else 0.0
-        for i in range(factors.size):
-            factor = factors[i]
-            for k in range(z.shape[1]):
-                out[i, k] = factor * z[i, k]
+        _prox(len(z), 2 * z.size, z, step * self.weight, self.per_row, out)
 
     def linearize(self, z: Matrix, step: float) -> None:
-        shrink, radial, threshold = self.shrink, self.radial, step * self.weight
-        _row_squares(z, radial)
-        for i in range(radial.size):
-            length = math.sqrt(radial[i])
-            ratio = threshold / length if length > threshold else 1.0
-            shrink[i] = 1.0 - ratio
-            radial[i] = ratio / radial[i] if length > threshold else 0.0
+        _slopes(len(z), 2 * z.size, z, step * self.weight, self.shrink, self.radial)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        shrink, radial = self.shrink, self.radial
-        for i in range(shrink.size):
-            along = 0.0
-            for k in range(z.shape[1]):
-                along += z[i, k] * d[i, k]
-            factor, along = shrink[i], along * radial[i]
-            for k in range(z.shape[1]):
-                out[i, k] = factor * d[i, k] + along * z[i, k]
+        _jacobian(len(z), 2 * z.size, z, self.shrink, self.radial, d, out)

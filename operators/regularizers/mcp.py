@@ -1,10 +1,36 @@
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._threads import entrywise
 
 from .._protocol import Regularizer
 from ._falling_slope import FallingSlopeMajorant
 from ._scalar import shrink
 from ._weighted import Weighted
+
+
+@entrywise
+def _sum(z: Matrix, plateau: float) -> float:
+    total = 0.0
+    for i in range(z.size):
+        size = plateau if abs(z[i]) > plateau else abs(z[i])
+        total += size * (plateau - 0.5 * size)
+    return total
+
+
+@entrywise
+def _prox(z: Matrix, weight: float, gamma: float, step: float, out: Matrix) -> None:
+    threshold, plateau, stretch = step * weight, gamma * weight, gamma / (gamma - step)
+    for i in range(z.size):
+        entry = z[i]
+        out[i] = stretch * shrink(entry, threshold) if abs(entry) < plateau else entry
+
+
+@entrywise
+def _jacobian(z: Matrix, weight: float, gamma: float, step: float, d: Matrix, out: Matrix) -> None:
+    threshold, plateau, stretch = step * weight, gamma * weight, gamma / (gamma - step)
+    for i in range(z.size):
+        slope = stretch if abs(z[i]) >= threshold else 0.0
+        out[i] = d[i] * (slope if abs(z[i]) < plateau else 1.0)
 
 
 class MCP(Weighted):
@@ -22,23 +48,10 @@ class MCP(Weighted):
         return FallingSlopeMajorant(self.weight, 0.0, self.gamma * self.weight)
 
     def value(self, z: Matrix) -> float:
-        entries, plateau, total = z.ravel(), self.gamma * self.weight, 0.0
-        for i in range(entries.size):
-            size = plateau if abs(entries[i]) > plateau else abs(entries[i])
-            total += size * (plateau - 0.5 * size)
-        return total / self.gamma
+        return _sum(z, self.gamma * self.weight) / self.gamma
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        entries, result, threshold = z.ravel(), out.ravel(), step * self.weight
-        plateau, stretch = self.gamma * self.weight, self.gamma / (self.gamma - step)
-        for i in range(entries.size):
-            entry = entries[i]
-            result[i] = stretch * shrink(entry, threshold) if abs(entry) < plateau else entry
+        _prox(z, self.weight, self.gamma, step, out)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        entries, direction, result = z.ravel(), d.ravel(), out.ravel()
-        threshold, plateau = step * self.weight, self.gamma * self.weight
-        stretch = self.gamma / (self.gamma - step)
-        for i in range(entries.size):
-            slope = stretch if abs(entries[i]) >= threshold else 0.0
-            result[i] = direction[i] * (slope if abs(entries[i]) < plateau else 1.0)
+        _jacobian(z, self.weight, self.gamma, step, d, out)

@@ -1,10 +1,41 @@
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._threads import entrywise
 
 from .._protocol import Regularizer
 from ._falling_slope import FallingSlopeMajorant
 from ._scalar import shrink
 from ._weighted import Weighted
+
+
+@entrywise
+def _sums(z: Matrix, weight: float, plateau: float) -> tuple[float, float]:
+    sizes = squares = 0.0
+    for i in range(z.size):
+        size = plateau if abs(z[i]) > plateau else abs(z[i])
+        sizes += size
+        squares += max(size - weight, 0.0) ** 2
+    return sizes, squares
+
+
+@entrywise
+def _prox(z: Matrix, weight: float, gamma: float, step: float, out: Matrix) -> None:
+    threshold, plateau = step * weight, gamma * weight
+    knee, extra = weight + threshold, step / (gamma - 1.0 - step)  # the slope beyond it, less 1
+    for i in range(z.size):
+        entry = z[i]
+        inside = shrink(entry, threshold) + extra * shrink(entry, knee)
+        out[i] = inside if abs(entry) < plateau else entry
+
+
+@entrywise
+def _jacobian(z: Matrix, weight: float, gamma: float, step: float, d: Matrix, out: Matrix) -> None:
+    threshold, plateau = step * weight, gamma * weight
+    knee, extra = weight + threshold, step / (gamma - 1.0 - step)
+    for i in range(z.size):
+        size = abs(z[i])
+        slope = 1.0 + extra if (size > knee) & (size < plateau) else 1.0
+        out[i] = d[i] * (slope if size >= threshold else 0.0)
 
 
 class SCAD(Weighted):
@@ -25,28 +56,11 @@ class SCAD(Weighted):
         return FallingSlopeMajorant(self.weight, self.weight, self.gamma * self.weight)
 
     def value(self, z: Matrix) -> float:
-        entries, weight, plateau = z.ravel(), self.weight, self.gamma * self.weight
-        sizes = squares = 0.0
-        for i in range(entries.size):
-            size = plateau if abs(entries[i]) > plateau else abs(entries[i])
-            sizes += size
-            squares += max(size - weight, 0.0) ** 2
-        return weight * sizes - 0.5 * self.weak_convexity * squares
+        sizes, squares = _sums(z, self.weight, self.gamma * self.weight)
+        return self.weight * sizes - 0.5 * self.weak_convexity * squares
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        entries, result, threshold = z.ravel(), out.ravel(), step * self.weight
-        plateau, knee = self.gamma * self.weight, self.weight + threshold
-        extra = step / (self.gamma - 1.0 - step)  # the slope beyond the knee, less 1
-        for i in range(entries.size):
-            entry = entries[i]
-            inside = shrink(entry, threshold) + extra * shrink(entry, knee)
-            result[i] = inside if abs(entry) < plateau else entry
+        _prox(z, self.weight, self.gamma, step, out)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        entries, direction, result = z.ravel(), d.ravel(), out.ravel()
-        threshold, plateau = step * self.weight, self.gamma * self.weight
-        knee, extra = self.weight + threshold, step / (self.gamma - 1.0 - step)
-        for i in range(entries.size):
-            size = abs(entries[i])
-            slope = 1.0 + extra if (size > knee) & (size < plateau) else 1.0
-            result[i] = direction[i] * (slope if size >= threshold else 0.0)
+        _jacobian(z, self.weight, self.gamma, step, d, out)

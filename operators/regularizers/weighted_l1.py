@@ -1,10 +1,31 @@
 from typing import Any
 
 from rivmpl_nb._linalg import Indices, Matrix
+from rivmpl_nb._threads import entrywise
 
 from .._broadcast import per_entry, require_fit, rows_of, spread
 from .._protocol import Regularizer, Shape
 from ._scalar import shrink
+
+
+@entrywise
+def _sum(z: Matrix, weights: Matrix) -> float:
+    total = 0.0
+    for i in range(z.size):
+        total += weights[i] * abs(z[i])
+    return total
+
+
+@entrywise
+def _prox(z: Matrix, weights: Matrix, step: float, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = shrink(z[i], step * weights[i])
+
+
+@entrywise
+def _jacobian(z: Matrix, weights: Matrix, step: float, d: Matrix, out: Matrix) -> None:
+    for i in range(z.size):
+        out[i] = d[i] * (abs(z[i]) >= step * weights[i])
 
 
 class WeightedL1(Regularizer):
@@ -31,18 +52,10 @@ class WeightedL1(Regularizer):
         self.weights = spread(self.weights, shape)
 
     def value(self, z: Matrix) -> float:
-        entries, weights, total = z.ravel(), self.weights.ravel(), 0.0
-        for i in range(entries.size):
-            total += weights[i] * abs(entries[i])
-        return total
+        return _sum(z, self.weights)
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        entries, weights, result = z.ravel(), self.weights.ravel(), out.ravel()
-        for i in range(entries.size):
-            result[i] = shrink(entries[i], step * weights[i])
+        _prox(z, self.weights, step, out)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
-        entries, weights = z.ravel(), self.weights.ravel()
-        direction, result = d.ravel(), out.ravel()
-        for i in range(entries.size):
-            result[i] = direction[i] * (abs(entries[i]) >= step * weights[i])
+        _jacobian(z, self.weights, step, d, out)

@@ -1,12 +1,11 @@
 from typing import Any
 
-import numpy as np
-
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Indices, Matrix, dot
 
-from .._matrices import columns_of, data_matrix
+from .._matrices import columns_of
 from .._protocol import Shape, Smooth, require_rows
+from .._scores import scores_of
 
 
 class FactoredQuadratic(Smooth):
@@ -25,17 +24,16 @@ class FactoredQuadratic(Smooth):
         return None if kept is None else FactoredQuadratic(kept, self.weight, self.offset)
 
     def allocate(self, shape: Shape) -> None:
-        self.data = data_matrix(self.factor)
-        self.scores = np.empty((self.factor.shape[0], shape[1]))
+        self.products = scores_of(self.factor, shape)
 
     def value(self, x: Matrix) -> float:
-        self.data.multiply(x, 1.0, self.scores)
-        return self.weight * dot(self.scores, self.scores) + self.offset
+        scores = self.products.at(x)
+        return self.weight * dot(scores, scores) + self.offset
 
     def gradient(self, x: Matrix, out: Matrix) -> None:
         self.value_and_gradient(x, out)
 
     def value_and_gradient(self, x: Matrix, out: Matrix) -> float:
         value = self.value(x)
-        self.data.multiply_transposed(self.scores, 2.0 * self.weight, out)
+        self.products.pull_back(2.0 * self.weight, out)
         return value

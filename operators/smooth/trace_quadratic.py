@@ -25,7 +25,7 @@ class TraceQuadratic(Smooth):
         return None if kept is None else TraceQuadratic(kept[rows], self.weight, self.offset)
 
     def allocate(self, shape: Shape) -> None:
-        self.data, self.scratch = data_matrix(self.matrix), np.empty(shape)
+        self.data, self.scratch = data_matrix(self.matrix, symmetric=True), np.empty(shape)
 
     def value(self, x: Matrix) -> float:
         return self.value_and_gradient(x, self.scratch)

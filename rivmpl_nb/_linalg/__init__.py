@@ -11,7 +11,8 @@ from .factorizations import (
     svd,
     svd_workspace,
 )
-from .products import gemm, gemm_nt, gemm_tn
+from .products import gemm, gemm_nt, gemm_onto, gemm_tn, gemm_views
+from .rows import row_combine, row_dot, row_scale, sparse_row
 from .vectors import (
     EPS,
     Indices,
@@ -19,6 +20,7 @@ from .vectors import (
     axpy,
     combine,
     copy,
+    copy_changes,
     difference,
     distance,
     dot,
@@ -38,6 +40,7 @@ __all__ = [
     "cholesky_solve",
     "combine",
     "copy",
+    "copy_changes",
     "difference",
     "distance",
     "dot",
@@ -45,13 +48,19 @@ __all__ = [
     "fill",
     "gemm",
     "gemm_nt",
+    "gemm_onto",
     "gemm_tn",
+    "gemm_views",
     "inverse_cholesky",
     "norm",
+    "row_combine",
+    "row_dot",
+    "row_scale",
     "scale",
     "segment",
     "singular_values",
     "solve_in_place",
+    "sparse_row",
     "svd",
     "svd_workspace",
 ]

@@ -1,7 +1,8 @@
 """The register tile of the thin matrix product, written as LLVM vector code.
 
-LLVM does not vectorize a loop over five columns. Here a row of the tile is up to three vectors, the
-last of which may overlap the one before, and a few rows stay in registers while the sum runs.
+LLVM does not vectorize a loop over five columns. Here a row of the tile is up to three vectors, and
+a few rows stay in registers while the sum runs. With AVX-512 the last vector is masked, and
+otherwise it overlaps the one before.
 """
 
 import itertools
@@ -11,18 +12,25 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .._threads.native import intrinsic
+from .._threads.native import HAS_AVX512, intrinsic
+from .masks import add_product, first_lanes, load_masked, spread, store_masked
 
-MAX_WIDTH = 12
-MAX_DEPTH = 256
-# (the widths served, lanes in a vector, vectors in a row, rows): at most 12 of AVX's 16 registers.
-_TILES = (
+# (the widths served, lanes in a vector, vectors in a row, rows), within 32 or 16 registers.
+_MASKED_TILES = (
+    (range(1, 5), 4, 1, 10),
+    (range(5, 9), 8, 1, 10),
+    (range(9, 17), 8, 2, 10),
+    (range(17, 25), 8, 3, 8),
+)
+_OVERLAPPING_TILES = (
     (range(1, 2), 1, 1, 8),
     (range(2, 4), 2, 2, 5),
     (range(4, 5), 4, 1, 8),
     (range(5, 9), 4, 2, 5),
     (range(9, 13), 4, 3, 4),
 )
+_TILES = _MASKED_TILES if HAS_AVX512 else _OVERLAPPING_TILES
+MAX_WIDTH = _TILES[-1][0][-1]
 
 
 @intrinsic
@@ -35,72 +43,97 @@ def entries_at(_: Any, address: Any) -> Any:
 
 @intrinsic
 def multiply_panel(_: Any, sizes: Any, factors: Any, a: Any, b: Any, c: Any) -> Any:
-    """C = alpha A B + beta C, for at most MAX_WIDTH columns.
+    """C = alpha A B + beta D, for at most MAX_WIDTH columns.
 
     sizes is (rows, width, depth) and factors is (alpha, beta). Each matrix is (address, row stride,
-    column stride), in bytes; B and C must have adjacent columns.
+    column stride), in bytes; B must have adjacent columns. So must C, whose third number
+    is instead the distance to D, which has the same strides.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         operands = [cgutils.unpack_tuple(builder, arg) for arg in args]
+        rows, width, _ = operands[0]
         done = builder.append_basic_block()
-        switch = builder.switch(operands[0][1], done)
-        for widths, *tile in _TILES:
+        switch = builder.switch(width, done)
+        for widths, lanes, vectors, height in _TILES:
             builder.position_at_end(case := builder.append_basic_block())
-            for width in widths:
-                switch.add_case(width, case)
-            _emit_panel(builder, tile, *operands)
+            for served in widths:
+                switch.add_case(served, case)
+            whole = builder.sub(rows, builder.urem(rows, rows.type(height)))
+            _emit_tiles(builder, (lanes, vectors, height, False), (rows.type(0), whole), *operands)
+            _emit_tiles(builder, (lanes, vectors, min(height, 5), True), (whole, rows), *operands)
             builder.branch(done)
         builder.position_at_end(done)
 
-    triple = types.UniTuple(types.intp, 3)
-    return types.void(triple, types.UniTuple(types.float64, 2), triple, triple, triple), generate
+    triple, pair = types.UniTuple(types.intp, 3), types.UniTuple(types.float64, 2)
+    return types.void(triple, pair, triple, triple, triple), generate
 
 
-def _emit_panel(builder: Any, tile: Any, sizes: Any, factors: Any, a: Any, b: Any, c: Any) -> None:
-    (lanes, vectors, height), (rows, width, depth) = tile, sizes
+def _row_access(builder: Any, lanes: int, vectors: int, width: Any) -> tuple[Any, Any]:
+    """Functions that load and store the vectors of the row at an address."""
+    vector, index = ir.VectorType(ir.DoubleType(), lanes), width.type
+    columns = [index(lanes * j) for j in range(vectors)]
+    if HAS_AVX512:
+        mask = first_lanes(builder, builder.sub(width, columns[-1]), lanes)
+    else:
+        columns[-1] = builder.sub(width, index(lanes))
+
+    def places(address: Any) -> list[tuple[Any, bool]]:
+        starts = [builder.add(address, builder.mul(column, index(8))) for column in columns]
+        pointers = [builder.inttoptr(start, vector.as_pointer()) for start in starts]
+        return [(pointer, HAS_AVX512 and pointer is pointers[-1]) for pointer in pointers]
+
+    def load(address: Any) -> list[Any]:
+        return [
+            load_masked(builder, place, mask) if is_masked else builder.load(place, align=8)
+            for place, is_masked in places(address)
+        ]
+
+    def store(values: list[Any], address: Any) -> None:
+        for value, (place, is_masked) in zip(values, places(address), strict=True):
+            if is_masked:
+                store_masked(builder, value, place, mask)
+            else:
+                builder.store(value, place, align=8)
+
+    return load, store
+
+
+def _emit_tiles(builder: Any, tile: Any, span: Any, sizes: Any, factors: Any, *rest: Any) -> None:
+    """A ragged tile repeats the last row in place of those beyond it, and stores it again."""
+    (lanes, vectors, height, is_ragged), (rows, width, depth), (a, b, c) = tile, sizes, rest
     vector, index = ir.VectorType(ir.DoubleType(), lanes), rows.type
-    columns = [index(lanes * j) for j in range(vectors - 1)] + [builder.sub(width, index(lanes))]
+    load_row, store_row = _row_access(builder, lanes, vectors, width)
 
     def at(address: Any, count: Any, stride: Any) -> Any:
         return builder.add(address, builder.mul(count, stride))
 
-    def row_at(address: Any) -> list[Any]:
-        return [builder.inttoptr(at(address, j, index(8)), vector.as_pointer()) for j in columns]
+    def add_products(left: Any, row: list[Any], slots: list[Any]) -> None:
+        for right, slot in zip(row, slots, strict=True):
+            add_product(builder, left, right, slot)
 
-    def spread(scalar: Any) -> Any:
-        first = builder.insert_element(vector(ir.Undefined), scalar, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), lanes)(None))
-
-    def add_product(left: Any, right: Any, slot: Any) -> None:
-        product = builder.fmul(left, right, flags=["contract"])
-        builder.store(builder.fadd(builder.load(slot), product, flags=["contract"]), slot)
-
-    alpha, beta = map(spread, factors)
-    accumulates = builder.fcmp_ordered("!=", factors[1], factors[1].type(0))
-    sums = [[cgutils.alloca_once(builder, vector) for _ in columns] for _ in range(height)]
-    last = builder.sub(rows, index(1))
-    with cgutils.for_range_slice(builder, index(0), rows, index(height)) as (top, _):
-        # The last tile repeats the last row in place of those beyond it, and does not store them.
-        wanted = [builder.add(top, index(i)) for i in range(height)]
-        exists = [builder.icmp_signed("<", row, rows) for row in wanted]
-        starts = [at(a[0], builder.select(exists[i], wanted[i], last), a[1]) for i in range(height)]
+    sums = [[cgutils.alloca_once(builder, vector) for _ in range(vectors)] for _ in range(height)]
+    with cgutils.for_range_slice(builder, span[0], span[1], index(height)) as (top, _):
+        # Also for whole tiles, where it is a constant: LLVM would chain the rows' addresses.
+        last = builder.sub(builder.sub(rows, top) if is_ragged else rows, index(1))
+        own = [
+            builder.select(builder.icmp_signed("<", index(i), last), index(i), last)
+            for i in range(height)
+        ]
+        starts = [at(at(a[0], top, a[1]), row, a[1]) for row in own]
         for slot in itertools.chain(*sums):
             builder.store(vector(None), slot)
         with cgutils.for_range(builder, depth) as loop:
-            right = [builder.load(p, align=8) for p in row_at(at(b[0], loop.index, b[1]))]
+            right = load_row(at(b[0], loop.index, b[1]))
             for start, slots in zip(starts, sums, strict=True):
                 entry = builder.inttoptr(at(start, loop.index, a[2]), ir.DoubleType().as_pointer())
-                left = spread(builder.load(entry))
-                for value, slot in zip(right, slots, strict=True):
-                    add_product(left, value, slot)
-        for row, inside, slots in zip(wanted, exists, sums, strict=True):
-            with builder.if_then(inside, likely=True):
-                targets = list(zip(row_at(at(c[0], row, c[1])), slots, strict=True))
-                for slot in slots:
-                    builder.store(builder.fmul(alpha, builder.load(slot)), slot)
-                with builder.if_then(accumulates):  # every load precedes the overlapping stores
-                    for target, slot in targets:
-                        add_product(beta, builder.load(target, align=8), slot)
-                for target, slot in targets:
-                    builder.store(builder.load(slot), target, align=8)
+                add_products(spread(builder, builder.load(entry), lanes), right, slots)
+        alpha, beta = (spread(builder, factor, lanes) for factor in factors)
+        targets = [at(at(c[0], top, c[1]), row, c[1]) for row in own]
+        for slot in itertools.chain(*sums):
+            builder.store(builder.fmul(alpha, builder.load(slot)), slot)
+        with builder.if_then(builder.fcmp_ordered("!=", factors[1], factors[1].type(0))):
+            for target, slots in zip(targets, sums, strict=True):  # before any store that overlaps
+                add_products(beta, load_row(builder.add(target, c[2])), slots)
+        for target, slots in zip(targets, sums, strict=True):
+            store_row([builder.load(slot) for slot in slots], target)

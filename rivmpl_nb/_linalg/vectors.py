@@ -61,9 +61,25 @@ def scale(factor: float, a: Matrix, out: Matrix) -> None:
 
 
 @entrywise
-def copy(a: Matrix, out: Matrix) -> None:
+def _copy(a: Matrix, out: Matrix) -> None:
     for i in range(out.size):
         out[i] = a[i]
+
+
+@kernel
+def copy(a: Matrix, out: Matrix) -> None:
+    """Here `a` may have any layout, as what a user's operator returns does."""
+    _copy(a.ravel(), out)
+
+
+@entrywise
+def copy_changes(a: Matrix, out: Matrix) -> float:
+    """Like `copy`. It counts the entries that change, and NaN always does."""
+    changes = 0.0
+    for i in range(out.size):
+        changes += 1.0 if a[i] != out[i] else 0.0
+        out[i] = a[i]
+    return changes
 
 
 @entrywise

@@ -2,6 +2,7 @@
 
 Python handles signals only between bytecodes, so compiled code runs on a worker thread, without the
 GIL, while the caller's thread waits. To stop it, that thread sets a flag which long loops read.
+It also starts the helpers of the worker, if that asks for them.
 """
 
 import math
@@ -64,8 +65,8 @@ class Driver:
     def drive(self, n_threads: int | None = None) -> Status:
         """Iterate until a stop rule holds, then certify the final point."""
         with (
-            Team(n_threads) as team,
-            futures.ThreadPoolExecutor(1, "rivmpl", team.lead) as self.worker,
+            Team(n_threads) as self.team,
+            futures.ThreadPoolExecutor(1, "rivmpl", self.team.lead) as self.worker,
         ):
             try:
                 self._iterate()
@@ -137,7 +138,9 @@ class Driver:
             try:
                 self._attend()
                 remaining = math.inf if self.stopped_by else self.deadline - time.perf_counter()
-                futures.wait([call], timeout=max(min(remaining, _POLL_SECONDS), 0.0))
+                events = [call] if self.team.has_started else [call, self.team.is_wanted]
+                timeout = max(min(remaining, _POLL_SECONDS), 0.0)
+                futures.wait(events, timeout, futures.FIRST_COMPLETED)
             except KeyboardInterrupt:
                 self._abort(Status.INTERRUPTED)
         call.result()
@@ -147,6 +150,8 @@ class Driver:
             self._abort(Status.MAX_TIME)
         if self.progress:
             self.progress.show(self.state)
+        if not self.team.has_started and self.team.is_wanted.done():
+            self.team.start()
 
     def _abort(self, reason: Status) -> None:
         self.state["abort"] = 1

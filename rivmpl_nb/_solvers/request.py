@@ -11,6 +11,7 @@ import numpy as np
 from .._compile import instantiate
 from .._linalg import Matrix
 from .._problem import Problem
+from ..operators._scores import sharing_scores
 from .assembly import Form, Parts, assemble
 from .continuation import Continuation
 from .driver import Driver, Progress
@@ -44,15 +45,17 @@ class Request:
     def run(self, problem: Problem, x: Matrix, warm: Result | None) -> Result:
         """It overwrites x."""
         run = Run(x, self.tol, self.ftol, self.target, min(self.max_iter, 2**62))
-        parts = assemble(problem, self.mappings, run, warm)
+        with sharing_scores():
+            parts = assemble(problem, self.mappings, run, warm)
+            built = (
+                Continuation(*parts.shared(), parts.streams)
+                if parts.streams
+                else METHODS[self.method].build(parts, self.options)
+            )
         if self.estimates is not None:
             parts.finisher.is_vouched_for = True
             parts.certificate.gap, parts.certificate.distance = self.estimates
-        method = instantiate(
-            Continuation(*parts.shared(), parts.streams)
-            if parts.streams
-            else METHODS[self.method].build(parts, self.options)
-        )
+        method = instantiate(built)
         driver = Driver(method, run, self.max_time, self.callback, self.progress)
         driver.pauses = partial(self.pauses, parts) if self.pauses else None
         result = self._result(driver.drive(self.n_threads), driver, parts)

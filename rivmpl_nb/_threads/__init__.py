@@ -5,7 +5,8 @@
 
 from .limits import default_threads
 from .loops import entrywise, threaded
+from .native import stack_array
 from .schedule import LARGE, MAX_BLOCKS
 from .team import Team
 
-__all__ = ["LARGE", "MAX_BLOCKS", "Team", "default_threads", "entrywise", "threaded"]
+__all__ = ["LARGE", "MAX_BLOCKS", "Team", "default_threads", "entrywise", "stack_array", "threaded"]

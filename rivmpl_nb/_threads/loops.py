@@ -36,7 +36,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from .._compile import kernel
-from .native import TASK
+from .native import HAS_AVX512, TASK
 from .schedule import LARGE, MAX_SUMS, SHARE_PASS, share_pass
 
 Body = TypeVar("Body", bound=Callable[..., Any])
@@ -178,6 +178,8 @@ def _task(context: Any, module: Any, body: Typed, layout: Any) -> Any:
     """(arguments, first, last, sums) is the one copy of the loop, so every thread rounds alike."""
     word, (name, callee, signature, is_entrywise) = cgutils.intp_t, body
     task, builder, (packed, first, last, sums) = _define(context, module, f"{name}.task")
+    if HAS_AVX512:  # LLVM would leave half of the lanes unused, and llvmlite knows no such setting
+        set.add(task.attributes, '"prefer-vector-width"="512"')
     # Known not to be negative, an index needs no test, and the loop can be vectorized.
     first, last = (builder.and_(index, word(2**62 - 1)) for index in (first, last))
     stored = builder.load(builder.inttoptr(packed, layout))

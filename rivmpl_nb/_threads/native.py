@@ -6,16 +6,21 @@ linked by name, so that their callers can be cached.
 
 import ctypes
 import sys
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
+
+from .._compile.internals import target_cpu
 
 intrinsic: Any = extending.intrinsic  # its own annotation counts the typing context as an argument
 
 TASK = (types.int64,) * 4  # (arguments, first, last, sums), addresses and indices
 
+HAS_AVX512 = "+avx512vl" in target_cpu()[2].split(",")
 _SPIN_HINTS = {"x86_64": ("llvm.x86.sse2.pause",), "aarch64": ("llvm.aarch64.hint", 1)}
 _SPIN_HINT = _SPIN_HINTS.get(binding.get_process_triple().split("-")[0].replace("arm64", "aarch64"))
 
@@ -141,31 +146,37 @@ def spin(_: Any) -> Any:
     return types.none(), generate
 
 
-def stack_space(entries: int) -> Any:
-    """`stack_space(entries)()` points to that many numbers, until its caller returns."""
+def stack_array(entries: int) -> Callable[[], np.ndarray]:
+    """A function for an empty flat array that lasts until its caller returns.
 
-    @intrinsic
-    def allocate(_: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            space = cgutils.alloca_once(builder, ir.DoubleType(), size=entries)
-            space.align = 64
-            return space
+    It is the scratch of a loop that several threads run at once. Some systems give a thread as
+    little as 1 MB.
+    """
 
-        return types.CPointer(types.float64)(), generate
+    def empty() -> np.ndarray:
+        return np.empty(entries)
 
-    return allocate
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, word = context.make_array(signature.return_type)(context, builder), cgutils.intp_t
+        space = cgutils.alloca_once(builder, ir.DoubleType(), size=entries)
+        space.align = 64
+        fields = {"shape": [word(entries)], "strides": [word(8)], "itemsize": word(8)}
+        context.populate_array(array, data=space, **fields, meminfo=None)
+        return array._getvalue()
+
+    extending.type_callable(empty)(lambda _: lambda: types.float64[::1])
+    extending.lower_builtin(empty)(generate)
+    empty.implementation = generate  # type: ignore[attr-defined]
+    return empty
 
 
 @intrinsic
-def address_of(_: Any, pointer: Any) -> Any:
-    """Of a pointer, or of an array's first entry."""
-
+def address_of(_: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if isinstance(pointer, types.Array):
-            args = [context.make_array(pointer)(context, builder, args[0]).data]
-        return builder.ptrtoint(args[0], cgutils.intp_t)
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.ptrtoint(data, cgutils.intp_t)
 
-    return types.int64(pointer), generate
+    return types.int64(array), generate
 
 
 @intrinsic

@@ -9,6 +9,7 @@ job only then, because the job cannot change until that block is done.
 """
 
 import ctypes
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +31,7 @@ MAX_SUMS = 8  # a cache line for each block
 _SPIN, _STAY_AWAKE = 50_000, 1_000_000
 # A helper that loses its core within a block holds the solve up. Once that has cost more than the
 # team has lately saved, the solve goes on alone for so many times the loss.
-_MOST_SAVED, _ALONE, _LONGEST_ALONE = 20_000_000, 10, 500_000_000
+_MOST_SAVED, _ALONE, _LONGEST_ALONE = 100_000_000, 10, 500_000_000
 
 # The words of a board. Those that different threads write are on different cache lines.
 OPEN, TASK, ARGUMENTS, COUNT, BLOCKS, SUMS = range(6)
@@ -39,8 +40,8 @@ SIZE, DISMISSED = range(32, 34)  # the threads that may work now, with the solve
 WORK_SEEN, IS_BUSY, SAVED, ALONE_UNTIL = range(48, 52)
 ASLEEP, LOCKS, BOARD_WORDS = range(64, 64 + 3 * MAX_BLOCKS, MAX_BLOCKS)  # a word for each rank
 
-_recruit = native.external("recruit")  # team.py starts the helpers
-_block_sums = native.stack_space(MAX_BLOCKS * MAX_SUMS)
+_ask_for_helpers = native.external("ask_for_helpers")  # in team.py
+_block_sums = native.stack_array(MAX_BLOCKS * MAX_SUMS)
 
 
 @kernel
@@ -84,7 +85,7 @@ def _share_pass(task: int, arguments: int, count: int, work: int, totals: Any, n
     sums, failed, start = native.address_of(space), False, int(1e9 * clock())
     seen = add(board, WORK_SEEN, work) if board else _WORTH_A_TEAM
     if seen < _WORTH_A_TEAM <= seen + work:
-        _recruit((board,))
+        _ask_for_helpers((board,))
     size = read(board, SIZE) if board else 1
     if size > 1 and not read(board, IS_BUSY) and start >= read(board, ALONE_UNTIL):
         write(board, IS_BUSY, 1)  # a pass within a block stays on its thread
@@ -147,6 +148,7 @@ share_pass = shared(_share_pass, SHARE_PASS)
 shared(_serve, (types.int64, types.int64))
 
 
+@functools.cache
 def server() -> Callable[[int, int], None]:
     """`_serve` without the GIL. It is bound before any code that could ask for it."""
     # Numba's functions first take a place for their result, and one for their exception.

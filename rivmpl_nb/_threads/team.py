@@ -4,6 +4,8 @@ import ctypes
 import os
 import threading
 import weakref
+from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Self
 
 import numpy as np
@@ -24,6 +26,8 @@ class Team:
 
     def __init__(self, n_threads: int | None) -> None:
         self.n_threads, self.cores = n_threads, 1
+        self.is_wanted: Future[None] = Future()  # done once the passes have proved large
+        self.has_started = False
         self.helpers: list[threading.Thread] = []
         self.board = np.zeros(schedule.BOARD_WORDS, np.int64)
         self.address = self.board.ctypes.data
@@ -49,15 +53,18 @@ class Team:
         for helper in self.helpers:
             helper.join()
 
-    def recruit(self) -> None:
+    def start(self) -> None:
+        """On the user's thread, for which OpenMP and some BLAS keep their limits."""
+        self.has_started = True
         self.cores = min(self.n_threads or default_threads(), schedule.MAX_BLOCKS)
+        serve = schedule.server()  # it takes LLVM's lock, which a helper could hold across a fork
         for rank in range(1, self.cores):
             if not (lock := _new_lock()):
                 break
             weakref.finalize(self, _free_lock, lock).atexit = False  # its threads hold the team
             _acquire(lock, 0)  # a helper sleeps by waiting for it
             self.board[schedule.LOCKS + rank] = lock
-            helper = threading.Thread(target=self._help, args=(rank,), daemon=True)
+            helper = threading.Thread(target=self._help, args=(serve, rank), daemon=True)
             helper.name = f"rivmpl-helper-{rank}"
             try:
                 helper.start()
@@ -67,8 +74,8 @@ class Team:
         with _guard:
             _share_cores()
 
-    def _help(self, rank: int) -> None:
-        schedule.server()(self.address, rank)
+    def _help(self, serve: Callable[[int, int], None], rank: int) -> None:
+        serve(self.address, rank)
 
 
 def _share_cores() -> None:
@@ -76,14 +83,14 @@ def _share_cores() -> None:
     claimed = sum(team.n_threads or 0 for team in teams)
     sharing = sum(team.n_threads is None for team in teams)
     for team in teams:
-        size = team.n_threads or (team.cores - claimed) // sharing
+        size = team.n_threads or max((team.cores - claimed) // sharing, 1)
         team.board[schedule.SIZE] = min(size, len(team.helpers) + 1)
 
 
 @ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
-def _recruit(address: int) -> int:
+def _ask_for_helpers(address: int) -> int:
     if team := _running.get(address):
-        team.recruit()
+        team.is_wanted.set_result(None)
     return 0
 
 
@@ -93,6 +100,6 @@ def _forget_other_threads() -> None:
     _running.clear()
 
 
-native.link("recruit", _recruit)
+native.link("ask_for_helpers", _ask_for_helpers)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_other_threads)

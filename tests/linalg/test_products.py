@@ -6,11 +6,13 @@ from numba import njit
 from numpy.testing import assert_allclose
 
 from rivmpl_nb import _linalg
-from rivmpl_nb._linalg import gemm, gemm_nt, gemm_tn
+from rivmpl_nb._linalg import gemm, gemm_nt, gemm_onto, gemm_tn
+
+from .compiled import both_sides
 
 # Around every tile, block and threshold of the kernel.
-ROWS = [1, 2, 3, 4, 5, 7, 8, 9, 32, 33, 200, 201, 405]
-COLUMNS = [*range(1, 18), 24, 25, 32, 33, 50]
+ROWS = [1, 2, 3, 4, 5, 7, 8, 9, 10, 16, 32, 33, 65, 200, 201, 405]
+COLUMNS = [*range(1, 18), 24, 25, 32, 33, 50, 65]
 DEPTHS = [1, 2, 5, 32, 33, 64, 65, 256, 257, 520]
 FORMS = {"nn": 0, "tn": 1, "nt": 2}
 
@@ -58,6 +60,17 @@ def test_products_that_are_split_along_each_dimension(form):
         product(FORMS[form], 0.7, *operands, beta, out)
         assert np.abs(out - 0.7 * a @ b - beta * start).max() < 1e-14 * k + 1e-13, (m, n, k, beta)
         assert np.isnan(whole).sum() == 32
+
+
+@both_sides(gemm_onto)
+def test_a_product_is_added_onto_another_matrix(gemm_onto):
+    rng = np.random.default_rng(0)
+    for m, n, k in [(1, 1, 1), (23, 5, 600), (5, 5, 9001), (9001, 13, 5), (70, 80, 90)]:
+        a, b, u = (rng.standard_normal(shape) for shape in [(m, k), (k, n), (m, n)])
+        (out, whole), given = fenced(np.full((m, n), np.nan)), fenced(u)[0]
+        gemm_onto(0.7, a, b, -2.0, given, out)
+        assert_allclose(out, 0.7 * a @ b - 2 * u, atol=1e-11)
+        assert np.isnan(whole).sum() == 32 and (given == u).all()
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -15,7 +15,9 @@ def image(mapping, x):
     return filled(twin(mapping, x.shape).apply, mapping.output_shape(x.shape), x)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (2, 2), (7, 3), (8, 4), (41, 9), (150, 5)])
+@pytest.mark.parametrize(
+    "shape", [(1, 1), (2, 2), (7, 3), (8, 4), (41, 9), (150, 5), (501, 3), (962, 26)]
+)
 def test_the_packed_outer_product(shape):
     packed, x = op.OuterProduct().packed(), np.random.default_rng(0).standard_normal(shape)
     rv.check(packed, shape)

@@ -55,7 +55,9 @@ UNIFORM = {
 }
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (5, 2), (96, 3), (97, 1), (250, 13), (200, 40)])
+@pytest.mark.parametrize(
+    "shape", [(1, 1), (5, 2), (96, 3), (97, 1), (250, 13), (200, 40), (801, 9)]
+)
 @pytest.mark.parametrize("name", UNIFORM)
 def test_a_pass_equals_the_dense_formulas(name, shape):
     regularizer, theta, removed = UNIFORM[name]
