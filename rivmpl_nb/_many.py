@@ -13,6 +13,7 @@ from ._adapt import adapters_in
 from ._problem import Problem
 from ._solvers.result import Result, Status
 from ._solvers.solve import solve
+from ._threads import default_threads
 
 _OTHER_CODE = (
     "the workers have another version of an operator's code or globals, so their solves ran in "
@@ -75,9 +76,9 @@ def multi_start(
         n_jobs: joblib's number of workers. `joblib.parallel_config` chooses the backend.
         random_state: a seed or NumPy generator. The results do not depend on the workers.
         progress: show a bar that counts the solves.
-        settings: passed to every `solve`, such as `tol`.
+        settings: passed to every `solve`, such as `tol`. By default the workers divide the cores.
     """
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, effective_n_jobs
 
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, got {type(problem).__name__}")
@@ -85,6 +86,9 @@ def multi_start(
         raise TypeError("multi_start takes no x0; give the Problem a start instead")
     n_starts = _validate.count("n_starts", n_starts)
     seeds = _validate.generator(random_state).integers(2**63, size=n_starts).tolist()
+    if settings.get("n_threads") is None:  # now, or the limit on BLAS below would count
+        at_once = min(effective_n_jobs(n_jobs), n_starts)
+        settings["n_threads"] = max(default_threads() // at_once, 1)
     starts = [(problem, seed, i == 0, settings) for i, seed in enumerate(seeds)]
     versions = _code_versions(problem)
     jobs = (delayed(_solve_if_current)(versions, *start) for start in starts)

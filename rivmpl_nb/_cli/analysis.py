@@ -49,6 +49,7 @@ def analyze(
     data = _read(args)
     on_terminal = sys.stderr.isatty() and not args.quiet
     estimator.set_params(lam=args.lam, tol=args.tol, max_iter=args.max_iter, verbose=on_terminal)
+    estimator.set_params(n_threads=args.threads)
     started = time.perf_counter()
     with _in_command_line_terms() as cautions:
         estimator.fit(data.values)

@@ -9,6 +9,7 @@ _FLAGS = {
     "n_components": "--components",
     "n_modes": "--modes",
     "n_neighbors": "--neighbors",
+    "n_threads": "--threads",
     "random_state": "--seed",
     "X": "the data",
     **{
@@ -44,6 +45,7 @@ def add_shared(parser: argparse.ArgumentParser, table: str, plot: str) -> argpar
     add = parser.add_argument
     add("--tol", type=float, default=1e-6, help="the certificate's tolerance (default %(default)g)")
     add("--max-iter", type=int, metavar="N", help="the limit on iterations")
+    add("--threads", type=int, metavar="N", help="for a large solve (default: the available cores)")
 
     add = parser.add_argument_group("reading").add_argument
     add("--variable", metavar="NAME", help="the matrix to read, if the file holds several")

@@ -20,6 +20,7 @@ class Estimator(BaseEstimator):
     tol: float
     max_iter: int | None
     verbose: bool
+    n_threads: int | None = None  # of one that was pickled without it
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -38,6 +39,7 @@ class Estimator(BaseEstimator):
             tol=self.tol,
             max_iter=self.max_iter,
             progress=bool(self.verbose) and not quiet,
+            n_threads=self.n_threads,
         )
 
     def _record(self, result: Result, lam: float) -> None:

@@ -20,7 +20,7 @@ class GroupSparsePCA(SparsePCA):
         lam: the weight of the penalty, in units of variance. The default follows the data.
         max_features: the number of features to keep, in place of `lam`. The solve's choice is
             then improved by exchanging features.
-        tol, max_iter: as in `solve`.
+        tol, max_iter, n_threads: as in `solve`.
         verbose: show a progress bar.
 
     Attributes:
@@ -43,6 +43,7 @@ class GroupSparsePCA(SparsePCA):
         tol: float = 1e-6,
         max_iter: int | None = None,
         verbose: bool = False,
+        n_threads: int | None = None,
     ) -> None:
         self.n_components = n_components
         self.lam = lam
@@ -50,6 +51,7 @@ class GroupSparsePCA(SparsePCA):
         self.tol = tol
         self.max_iter = max_iter
         self.verbose = verbose
+        self.n_threads = n_threads
 
     def _penalty(self, x: Matrix) -> float:
         return float(np.linalg.norm(x, axis=1).sum())

@@ -33,7 +33,7 @@ class RobustSparsePCA(SparsePCA):
         max_features: the most features that the components may use together, in place of `lam`.
             They are those that `GroupSparsePCA` selects. The components get zeros of their own
             only as far as they keep 99% of the variance that it explains.
-        tol, max_iter: as in `solve`.
+        tol, max_iter, n_threads: as in `solve`.
         verbose: show a progress bar.
 
     Attributes:
@@ -59,6 +59,7 @@ class RobustSparsePCA(SparsePCA):
         tol: float = 1e-6,
         max_iter: int | None = None,
         verbose: bool = False,
+        n_threads: int | None = None,
     ) -> None:
         self.n_components = n_components
         self.lam = lam
@@ -67,6 +68,7 @@ class RobustSparsePCA(SparsePCA):
         self.tol = tol
         self.max_iter = max_iter
         self.verbose = verbose
+        self.n_threads = n_threads
 
     def _prepare(self, covariance: Covariance) -> Covariance:
         if self.rho is None:

@@ -34,7 +34,7 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
             symmetric, nonnegative affinity matrix: large for samples that are alike.
         n_neighbors: for that graph. The default is 12, or fewer if the clusters must be smaller.
         n_init: the number of k-means runs, of which the best is kept.
-        tol, max_iter: as in `solve`. The default tol is looser, since the labels settle early.
+        tol, max_iter, n_threads: as in `solve`. The default tol is looser: labels settle early.
         random_state: a seed or generator for k-means. Nothing else is random.
         verbose: show a progress bar.
 
@@ -58,6 +58,7 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
         max_iter: int | None = None,
         random_state: Any = None,
         verbose: bool = False,
+        n_threads: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.lam = lam
@@ -68,6 +69,7 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
         self.verbose = verbose
+        self.n_threads = n_threads
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -25,7 +25,7 @@ class SymplecticBasis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimat
         n_modes: the number of reduced positions. A reduced state has twice as many entries.
         lam: the weight of an l1 penalty on the basis, in the units of the data. The default gives
             the best projection, with no zeros.
-        tol, max_iter: as in `solve`.
+        tol, max_iter, n_threads: as in `solve`.
         verbose: show a progress bar.
         hamiltonian: the symmetric H, dense or sparse, of the system z' = J H z whose trajectory
             the samples are. The reduced system is then simulated along it, on the solve's basis
@@ -58,6 +58,7 @@ class SymplecticBasis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimat
         verbose: bool = False,
         hamiltonian: Any = None,
         time_step: Any = None,
+        n_threads: int | None = None,
     ) -> None:
         self.n_modes = n_modes
         self.lam = lam
@@ -66,6 +67,7 @@ class SymplecticBasis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimat
         self.verbose = verbose
         self.hamiltonian = hamiltonian
         self.time_step = time_step
+        self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the basis for the states in the rows of `X`. `y` is ignored."""
