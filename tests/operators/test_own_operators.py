@@ -53,10 +53,14 @@ def test_required_methods_suffice():
 def test_a_missing_prox_jacobian_costs_few_steps():
     rng = np.random.default_rng(0)
     data = op.FactoredQuadratic(rng.standard_normal((20, 40)), -1.0)
-    ours, theirs = (
-        rv.solve(rv.Problem(op.Stiefel(40, 3), data, [(l1, op.Identity())]), random_state=0)
-        for l1 in (op.L1(8.0), own.Absolute(8.0))
-    )
+
+    def solve(l1, x0=None):
+        return rv.solve(
+            rv.Problem(op.Stiefel(40, 3), data, [(l1, op.Identity())]), x0, random_state=0
+        )
+
+    start = solve(op.L1(7.0)).x  # from a random one, rounding chooses among the local minima
+    ours, theirs = solve(op.L1(8.0), start), solve(own.Absolute(8.0), start)
     assert theirs.success
     assert theirs.fun == pytest.approx(ours.fun, rel=1e-8)
     assert theirs.n_inner <= 2 * ours.n_inner
