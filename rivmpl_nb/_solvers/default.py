@@ -30,6 +30,7 @@ _TRY_SHARE = 0.25  # of RiVMPL's work so far: the length of a try, and of the re
 # A start whose residual is below this share of the terms' force is near a solution, and stays.
 _NEAR = 0.15
 _FAILURES = 2  # of Newton's method, before the solve ends
+_CLOSER = 30.0  # after one, RiVMPL lowers the residuals this much further, where the kinks settle
 
 
 def opening_of(model: Model, is_cold: bool) -> int:
@@ -134,6 +135,7 @@ class Default(AcceleratedRiVMPL):
             return
         if outcome == EXHAUSTED:
             self.failures += 1
+            self.certificate.strictness *= _CLOSER
         elif outcome != WARMED and self.keeps_up():
             return
         self.finisher.report()

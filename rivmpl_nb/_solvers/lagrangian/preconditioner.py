@@ -43,6 +43,7 @@ class Preconditioner(Compiled):
         self.count = count if count <= most and not self.by_mapping else 0
         self.small = listed(small, Split(Term()))
         self.schur = np.empty((self.count, self.count))
+        self.rows = self.schur.reshape(self.count, self.count, 1)
         self.multipliers, self.slack, self.diagonal = np.empty((3, self.count, 1))
         self.has_constraints = False
 
@@ -69,7 +70,7 @@ class Preconditioner(Compiled):
                 held[i] /= 1.0 + held[i] * stiffness[i]
 
     def add_constraints(self) -> None:
-        unit, slack, start = self.multipliers, self.slack, self.normal_rows * self.normal_columns
+        slack, start = self.slack, self.normal_rows * self.normal_columns
         least = math.inf
         for entry in self.held.ravel():
             least = min(least, entry)
@@ -78,17 +79,33 @@ class Preconditioner(Compiled):
             fill(1.0 / split.sigma, slack[start : start + split.image.size])
             start += split.image.size
         for j in range(self.count):
-            fill(0.0, unit)
-            unit[j, 0] = 1.0
-            self.spread(unit, self.first)
-            row = self.schur[j].reshape((self.count, 1))
-            fill(0.0, row)
-            if dot(self.first, self.first) > 0.0:
-                self.invert(self.first, self.first)
-                self.gather(self.first, row)
-                self.lagrangian.work += 0.5
-            row[j, 0] += slack[j, 0]
+            if not self.copies_mirror_image(j):
+                self.form_row(j)
+        for j in range(self.count):
+            self.schur[j, j] += slack[j, 0]
         self.has_constraints = factor_shifted(self.schur, 1e-12, slack, self.diagonal) < math.inf
+
+    def form_row(self, j: int) -> None:
+        unit, row = self.multipliers, self.rows[j]
+        fill(0.0, unit)
+        unit[j, 0] = 1.0
+        self.spread(unit, self.first)
+        fill(0.0, row)
+        if dot(self.first, self.first) > 0.0:
+            self.invert(self.first, self.first)
+            self.gather(self.first, row)
+            self.lagrangian.work += 0.5
+
+    def copies_mirror_image(self, j: int) -> bool:
+        """Normal coordinates are often a symmetric or skew matrix, with each constraint twice."""
+        side = self.normal_rows
+        if side != self.normal_columns or j >= side * side:
+            return False
+        mirror = j % side * side + j // side
+        if mirror >= j or not 0.0 < abs(self.schur[mirror, j]) == self.schur[mirror, mirror]:
+            return False
+        scale(math.copysign(1.0, self.schur[mirror, j]), self.rows[mirror], self.rows[j])
+        return True
 
     def apply(self, r: Matrix, out: Matrix) -> None:
         """The result need not be tangent."""

@@ -14,7 +14,7 @@ _OFFER_EVERY = 3  # steps of L-BFGS, since the objective costs another pass
 _UNEVEN = 30.0  # the metric's largest entry over its typical one, beyond which L-BFGS crawls
 # The first level of sigma: for warming; for a whole solve, below which no kink is in sight; and for
 # a trial, below which x escapes past kinks that hardly hold it.
-_COLDEST, _FIRST_LEVEL, _TRIAL_LEVEL = 0.1, 3.0, 3e3
+_COLDEST, _FIRST_LEVEL, _TRIAL_LEVEL = 0.01, 3.0, 3e3
 _TRIAL_TRAVEL = 0.003  # of the length of x: after more, a trial needs the metric fitted again
 _LUCK = 20.0  # in units of tol
 _STIFFENINGS = 2  # by ten, where a trial meets negative curvature that the kinks may hold
@@ -38,9 +38,7 @@ class Refinement(Rounds, Finisher):
         self.restart(WARMING, _COLDEST)
 
     def begin_from_afar(self) -> None:
-        self.restart(
-            QUASI_NEWTON, _COLDEST
-        )  # so that an earlier solve's witnesses stay as they are
+        self.restart(QUASI_NEWTON, 0.1)  # so soft that an earlier solve's witnesses stay
         self.show()
         if self.certificate.residuals() <= self.run.tol:
             self.begin_nearby()
@@ -49,9 +47,8 @@ class Refinement(Rounds, Finisher):
         self.lagrangian.evaluate(self.run.x)
         if self.is_small:
             self.fit(False)
-            self.stage = (
-                NEWTON if self.metric.largest > _UNEVEN * self.metric.typical else self.stage
-            )
+            if self.metric.largest > _UNEVEN * self.metric.typical:
+                self.stage = NEWTON
 
     def begin_nearby(self) -> None:
         is_certified = self.certificate.residuals() <= self.run.tol

@@ -24,7 +24,7 @@ WARMING, QUASI_NEWTON, NEWTON = range(3)
 
 # Warming: the last level, the factor between rounds, and a round's steps. A slower
 # rise finds hardly better minima, and a faster one loses most of the gain.
-_WARM, _WARMING_GROWTH, _WARMING_STEPS = 10.0, 1.15, 5
+_WARM, _WARMING_GROWTH, _WARMING_STEPS = 10.0, 1.1, 3
 _LAG_SHARE = 0.3  # of the multipliers' lag: the gradient at which a round of L-BFGS ends
 # While kinks change, L-BFGS takes a fifth of Newton's work. So it goes on until one round has this
 # many steps, plus the cost of a few dense factors, up to a limit.
