@@ -26,6 +26,7 @@ LEADING, WARMING, FROM_AFAR = range(3)  # how a solve opens
 # RiVMPL's work before Newton's first try, in Hessian products: this much, or this multiple of a
 # dense factorization if that is less. Earlier tries fail on problems that RiVMPL solves well.
 _FIRST_TRY, _FACTORIZATIONS, _LEAST_WORK = 8000.0, 10.0, 200.0
+_PER_CONSTRAINT = 60.0  # more for each: about a hundred Newton steps
 _TRY_SHARE = 0.25  # of RiVMPL's work so far: the length of a try, and of the record it must match
 # A start whose residual is below this share of the terms' force is near a solution, and stays.
 _NEAR = 0.15
@@ -39,8 +40,11 @@ def opening_of(model: Model, is_cold: bool) -> int:
     return WARMING if is_cold and len(model.terms) == 1 else LEADING
 
 
-def first_try_at(cost: Cost) -> float:
-    return min(_FIRST_TRY, _LEAST_WORK + _FACTORIZATIONS * cost.factoring)
+def first_try_at(cost: Cost, constraints: int) -> float:
+    """Each Newton step pays for the constraints in its preconditioner."""
+    return min(
+        _FIRST_TRY + _PER_CONSTRAINT * constraints, _LEAST_WORK + _FACTORIZATIONS * cost.factoring
+    )
 
 
 class Default(AcceleratedRiVMPL):

@@ -76,7 +76,8 @@ def _rivmpl(parts: Parts, options: Options) -> Method:
     rules = AdaptiveRules(sub, options.mu_max or 0.5, options.gamma or 1e-5)
     inner = _inner_solver(sub, run, options, False)
     pairs = parts.pairs if options.accelerate is not False else QuasiNewton(certificate.model, 0)
-    opening, first_try = opening_of(certificate.model, parts.is_cold), first_try_at(parts.cost)
+    opening = opening_of(certificate.model, parts.is_cold)
+    first_try = first_try_at(parts.cost, parts.finisher.descent.system.preconditioner.count)
     if options != Options():  # whoever sets up RiVMPL, or its stop rule, wants its iterations
         opening, first_try = LEADING, math.inf
     return Default(*parts.shared(), inner, rules, pairs, opening, first_try)

@@ -27,7 +27,8 @@ _FIRST_CG_LIMIT = 1000  # or the work of the solve so far. It doubles while that
 _STILL = 1e-2  # of the length of x. It falls with each refutation, since trials are costly steps.
 _ENDLESS = 1e8  # times the natural step: a prox this long reaches the minimum of theta
 # A step that a kink cut this short shows that the multipliers are still wrong, which hides an error
-# along flat directions. The trial then gets another moment, to correct them.
+# along flat directions. The trial then gets another moment, to correct them, unless it has passed
+# and a moment is too short for one step.
 _CUT = 0.5
 _BORNE_OUT = 0.5  # of the gradient: with more left, a kink lay where the system saw none
 
@@ -41,7 +42,7 @@ class Trial(Compiled):
         self.has_passed = False  # a step did, and the trial only went on because it had time
         self.steps = self.cg_limit = self.drifts = 0
         self.gain = 0.0  # of all its steps
-        self.force = 0.0  # before the step
+        self.force = self.step_began = 0.0  # the gradient and the work before the step
         self.stillness = max(_STILL, DISTANCE * run.tol)  # the longest last step before a trial
         self.move = np.empty_like(run.x)
 
@@ -76,6 +77,7 @@ class Trial(Compiled):
             self.hessian.length,
         )
         self.force = force = descent.force()
+        self.step_began = self.lagrangian.work
         self.is_testing = force <= _QUIET * tol * length or descent.noise.drowns(force)
         if self.is_testing:
             fun, descent.damping = abs(self.model.fun), _DAMPING
@@ -98,6 +100,9 @@ class Trial(Compiled):
         descent, system, metric = self.descent, self.descent.system, self.hessian.metric
         self.gain += 0.5 * descent.t * descent.decrement  # from slopes: values may be too blurred
         if descent.t < _CUT and not descent.noise.drowns(self.force):
+            is_slow = self.lagrangian.work > self.step_began + self.moment
+            if self.has_passed and is_slow and self.error(0.0, 0.0) <= self.run.tol:
+                return True
             self.deadline = max(self.deadline, self.lagrangian.work + self.moment)
         is_exact = descent.noise.drowns(self.force) and penalties.mismatch() <= 10.0 * EXACT
         unrest = max(penalties.mismatch(), descent.force() / self.hessian.length)
