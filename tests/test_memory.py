@@ -34,6 +34,7 @@ def refusal_peak(function):
         with pytest.raises(MemoryError, match=ESTIMATE):
             function()
 
+    attempt()  # compilation and imports are not to be counted
     return peak_bytes(attempt)[1]
 
 

@@ -26,12 +26,12 @@ SETS = {
 }
 
 
-def cpu_seconds(call: Callable[[], Any], repeats: int = 1) -> float:
+def least_seconds(call: Callable[[], Any], repeats: int = 1) -> float:
     seconds = []
     for _ in range(repeats):
-        started = time.process_time()
+        started = time.perf_counter()
         call()
-        seconds.append(time.process_time() - started)
+        seconds.append(time.perf_counter() - started)
     return min(seconds)
 
 
@@ -45,7 +45,7 @@ def fit(name: str, settings: dict[str, Any]) -> dict[str, Any]:
     model = rv.SparseSpectralClustering(len(set(truth)), random_state=0, **settings)
     warm_up = make_blobs(min(len(truth), 800), 20, centers=3, cluster_std=9, random_state=0)[0]
     rv.SparseSpectralClustering(3, **{**settings, "max_iter": 1}).fit(warm_up)
-    seconds = cpu_seconds(lambda: model.fit(samples))
+    seconds = least_seconds(lambda: model.fit(samples))
     return {
         "seconds": seconds,
         "labels": model.labels_.tolist(),
@@ -72,8 +72,8 @@ def show_passes(_: argparse.Namespace) -> None:
         x, sums = np.random.default_rng(0).standard_normal((n, r)), np.empty((1, 3))
         term = Term(rv.operators.L1(1.0), rv.operators.OuterProduct())
         tiled = instantiate(tiled_mapping(term).prepared(x.shape))
-        seconds = cpu_seconds(lambda: tiled.sweep(x, np.empty_like(x), sums, 1.0), 3)  # noqa: B023
-        rate = 2 * len(square) ** 3 / cpu_seconds(lambda: square @ square, 5)
+        seconds = least_seconds(lambda: tiled.sweep(x, np.empty_like(x), sums, 1.0), 3)  # noqa: B023
+        rate = 2 * len(square) ** 3 / least_seconds(lambda: square @ square, 5)
         floor = 3 * n * n * r / rate  # three products with half of X X^T
         print(
             f"{n} x {r}: {1e3 * seconds:.1f} ms, {seconds / floor:.2f} times the floor at", end=""

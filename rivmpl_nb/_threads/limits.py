@@ -10,6 +10,7 @@ from typing import Any
 
 from .. import _memory
 
+_UNTHREADED = ("disabled", "sequential")
 _OLD_CONTROL_GROUP = Path("/sys/fs/cgroup/cpu")  # version 1, as a container sees its own
 
 
@@ -22,6 +23,8 @@ def default_threads() -> int:
     if limit == 1:
         return 1
     pools = _pools(len(sys.modules)).lib_controllers  # BLAS and OpenMP, as threadpoolctl left them
+    # A BLAS that was built without threads, as some packages bundle one, states no limit.
+    pools = [pool for pool in pools if getattr(pool, "threading_layer", None) not in _UNTHREADED]
     return min([limit, *filter(None, (pool.num_threads for pool in pools))])
 
 

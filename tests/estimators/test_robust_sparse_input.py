@@ -17,6 +17,12 @@ def centred(n_samples, n_features, density):
     return sparse.vstack([half, -half], format="csr")
 
 
+def without_ties(model):
+    """The first ten features are five copies of two, and any copies are as good as the others."""
+    loadings = model.components_
+    return np.hstack([np.sort(loadings[:, :5]), np.sort(loadings[:, 5:10]), loadings[:, 10:]])
+
+
 cases = pytest.mark.parametrize(("make", "rho"), [(centred, None), (sparse_counts, 0)])
 
 
@@ -28,7 +34,7 @@ def test_the_answer_is_the_dense_one(make, rho, max_features):
         rv.RobustSparsePCA(2, rho=rho, max_features=max_features).fit(X)
         for X in (samples, samples.toarray())
     )
-    np.testing.assert_allclose(ours.components_, dense.components_, atol=1e-5)
+    np.testing.assert_allclose(without_ties(ours), without_ties(dense), atol=1e-5)
     assert ours.result_.fun == pytest.approx(dense.result_.fun, rel=1e-6)
 
 

@@ -106,7 +106,6 @@ def test_a_fit_that_can_be_exact_keeps_the_plain_mapping(form):
 
 
 def test_sparse_data_stays_sparse():
-    rv.solve(CASES["norm-sparse-wide"], max_iter=1)  # compilation is not to be counted
     data = scattered(3000, 5000, density=0.001)
 
     def solve():
@@ -115,6 +114,7 @@ def test_sparse_data_stays_sparse():
         assert result.z[0].shape == result.xi[0].shape == problem.shape  # those of l1(X)
         return result
 
+    solve()  # compilation and imports are not to be counted
     result, peak = peak_bytes(solve)
     assert result.fun < result.history.fun[0]
     assert peak < 0.1 * 8 * 3000 * 5000

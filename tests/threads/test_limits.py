@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import ThreadpoolController, threadpool_limits
@@ -60,6 +61,13 @@ def test_threadpoolctl(eight_cores, monkeypatch):
     for limit in (1, 2):
         with threadpool_limits(limit):
             assert default_threads() == limit
+
+
+def test_a_blas_without_threads_is_no_limit(eight_cores, monkeypatch):
+    layers = {"disabled": 1, "pthreads": 4}
+    pools = [SimpleNamespace(threading_layer=k, num_threads=n) for k, n in layers.items()]
+    monkeypatch.setattr(limits, "_pools", lambda _: SimpleNamespace(lib_controllers=pools))
+    assert default_threads() == 4
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="the worker must inherit the eight cores")
