@@ -82,3 +82,30 @@ def test_an_overwhelming_weight_does_not_excuse_the_rest(rho):
 def test_squares_that_underflow_certify_nothing():
     result = rv.solve(rv.problems.group_sparse_pca(1e-100 * DATA, 3, 0.5e-200, 0.5))
     assert not result.success
+
+
+def test_twelve_points_on_a_sphere_form_an_icosahedron():
+    terms = [(op.Max(), op.OffDiagonalGram(np.eye(3)))]
+    result = rv.solve(rv.Problem(op.Oblique(3, 12), terms=terms), random_state=0)
+    assert result.success
+    assert result.fun == pytest.approx(5**-0.5, rel=1e-5)
+
+
+def test_many_changing_kinks_take_few_newton_steps():
+    terms = [(op.LInfinity(), op.OffDiagonalGram(np.eye(8)))]
+    result = rv.solve(rv.Problem(op.Oblique(8, 40), terms=terms), random_state=0)
+    assert result.success
+    assert result.n_cg < 5000
+    assert np.diff(result.history.fun).max() <= 1e-14
+
+
+@pytest.mark.parametrize("seed", [5, 7])
+def test_a_loose_tol_is_met_while_the_zeros_still_change(seed):
+    def standard(a):
+        return (a - a.mean(axis=0)) / np.linalg.norm(a - a.mean(axis=0), axis=0)
+
+    rng = np.random.default_rng(seed)
+    u, _, vt = np.linalg.svd(standard(rng.standard_normal((50, 1000))), full_matrices=False)
+    data = standard(u * (np.sort(rng.standard_normal(50) ** 4) + 1e-5) @ vt)
+    start = np.linalg.qr(rng.standard_normal((1000, 10)))[0]
+    assert rv.solve(rv.problems.sparse_pca(data, 10, 1.0), start, tol=1e-4).success
