@@ -16,7 +16,7 @@ from .model.certificate import Certificate
 from .model.finisher import CONFIRMED, EXHAUSTED, WARMED, Finisher
 from .model.model import Model
 from .model.quasi_newton import QuasiNewton
-from .model.run import PRECISION_LIMIT, RUNNING, STALLED, Run
+from .model.run import MAX_ITER, PRECISION_LIMIT, RUNNING, STALLED, Run
 from .rivmpl.accelerated import AcceleratedRiVMPL
 from .rivmpl.inner import InnerSolver
 from .rivmpl.rules import Rules
@@ -30,6 +30,9 @@ _PER_CONSTRAINT = 60.0  # more for each: about a hundred Newton steps
 _TRY_SHARE = 0.25  # of RiVMPL's work so far: the length of a try, and of the record it must match
 # A start whose residual is below this share of the terms' force is near a solution, and stays.
 _NEAR = 0.15
+# A Newton step is one iteration, but can take thousands of CG steps. This makes `max_iter` bound
+# those too, where there is no minimum to find.
+_CG_PER_ITERATION, _USUAL_ITERATIONS = 3.0, 10_000
 _FAILURES = 2  # of Newton's method, before the solve ends
 _CLOSER = 30.0  # after one, RiVMPL lowers the residuals this much further, where the kinks settle
 
@@ -62,7 +65,7 @@ class Default(AcceleratedRiVMPL):
         super().__init__(run, certificate, finisher, inner, rules, pairs)
         self.opening, self.next_try = opening, first_try
         self.is_in_x, self.failures = False, 0
-        self.own_work = 0.0
+        self.own_work, self.cg_in_x = 0.0, 0
         self.marked_work, self.marked_fun = 0.0, math.nan  # where the present record began
         self.rate_to_match, self.end_of_try = 0.0, math.inf
 
@@ -134,8 +137,13 @@ class Default(AcceleratedRiVMPL):
         self.finisher.begin_nearby()
 
     def iterate_in_x(self) -> None:
-        run, outcome = self.run, self.finisher.iterate()
+        run, before = self.run, self.run.n_cg
+        outcome = self.finisher.iterate()
+        self.cg_in_x += run.n_cg - before
         if outcome == CONFIRMED or run.state[0]["status"] != RUNNING:
+            return
+        if self.cg_in_x > _CG_PER_ITERATION * max(run.max_iter, _USUAL_ITERATIONS):
+            run.stop(MAX_ITER)
             return
         if outcome == EXHAUSTED:
             self.failures += 1

@@ -32,6 +32,12 @@ def test_a_trial_that_kinks_held_up_corrects_its_multipliers(seed):
     assert truth.lies(case, result) == []
 
 
+@pytest.mark.parametrize("seed", [21258, 22549, 22855, 22991])
+def test_a_flat_direction_is_not_left_untried(seed):
+    case = truth.case(seed)
+    assert not truth.lies(case, rv.solve(case.problem, case.x0, random_state=seed))
+
+
 @pytest.mark.parametrize("method", ["rivmpl-paper", "manpl", "radmm", "rialm", "rada"])
 def test_no_other_method_has_a_false_success(method):
     successes = 0

@@ -43,7 +43,8 @@ class Penalties(Compiled):
             share = ratio(_OVER_MULTIPLIER * needed * scales.size, scales.variation)
             split.share = share if 0.0 < share < 1.0 else 1.0
             if self.metric.is_even:
-                split.unit = split.share * ratio(scales.variation, scales.size**2)
+                change = scales.variation or abs(split.term.penalty)  # F may be constant
+                split.unit = split.share * ratio(change, scales.size**2)
             if not 0.0 < split.unit < math.inf:
                 split.unit = self.scales.typical_curvature() / scales.gain
 

@@ -10,7 +10,16 @@ import numpy as np
 
 from ..._compile import Compiled
 from ..._linalg import axpy, combine, norm
-from ..model.certificate import DISTANCE, DRIFTS, EXACT_FIT, FLAT, UNEXPLAINED, ZERO, Certificate
+from ..model.certificate import (
+    DISTANCE,
+    DRIFT_GAIN,
+    DRIFTS,
+    EXACT_FIT,
+    FLAT,
+    UNEXPLAINED,
+    ZERO,
+    Certificate,
+)
 from ..model.run import Run
 from ..model.scales import ratio
 from .descent import MOST_CG, Descent
@@ -19,6 +28,7 @@ from .penalties import EXACT, EXACT_ON_A_SAG, Penalties
 # A trial goes on towards machine precision for a moment, or for this share of the solve's work.
 # That exposes the flattest directions. One step that was solved well is always required.
 _SHARE_OF_WORK = 0.1
+_FACTORED_STEPS = 4  # with a dense factor it takes at least these, and so tries new multipliers
 _REQUIRED, _WISHED, _DEEPEST = 0.03, 1e-5, 1e-7  # the residual of its system, over the gradient
 # The ridge grows with the gradient and hides flatter directions, so a gradient of more than this
 # many tol is first lowered. A damping far below 1 would let x drift along a symmetry.
@@ -53,7 +63,8 @@ class Trial(Compiled):
         self.deadline = self.lagrangian.work + max(self.moment, _SHARE_OF_WORK * spent)
 
     def has_time(self) -> bool:
-        return self.lagrangian.work < self.deadline
+        is_cheap = self.descent.system.factor.is_ready and self.steps < _FACTORED_STEPS
+        return is_cheap or self.lagrangian.work < self.deadline
 
     def is_exact_fit(self) -> bool:
         """Whether a lone term is at theta's own minimum, but for a tiny change of x."""
@@ -104,12 +115,13 @@ class Trial(Compiled):
             if self.has_passed and is_slow and self.error(0.0, 0.0) <= self.run.tol:
                 return True
             self.deadline = max(self.deadline, self.lagrangian.work + self.moment)
-        is_exact = descent.noise.drowns(self.force) and penalties.mismatch() <= 10.0 * EXACT
+        has_settled = penalties.mismatch() <= 10.0 * EXACT
+        is_exact = has_settled and descent.noise.drowns(self.force)
         unrest = max(penalties.mismatch(), descent.force() / self.hessian.length)
         rests_on_sag = descent.sags and unrest <= EXACT_ON_A_SAG
         is_idle &= descent.force() > _BORNE_OUT * self.force or descent.noise.drowns(self.force)
         left = descent.noise.beyond(descent.force())
-        if is_idle and self.has_passed and self.error(0.0, left) <= self.run.tol:
+        if is_idle and has_settled and self.has_passed and self.error(0.0, left) <= self.run.tol:
             return True
         if not (self.is_testing and system.is_solved):
             return False
@@ -123,7 +135,9 @@ class Trial(Compiled):
 
     def is_drifting(self) -> bool:
         combine(1.0, self.lagrangian.point, -1.0, self.model.point, self.move)
-        return 0.0 < 2.0 * self.gain < FLAT * self.hessian.metric.length(self.move) ** 2
+        is_slight = self.gain <= DRIFT_GAIN * self.run.tol * abs(self.model.fun)
+        is_flat = 0.0 < 2.0 * self.gain < FLAT * self.hessian.metric.length(self.move) ** 2
+        return is_slight and is_flat
 
     def is_in_endless_valley(self) -> bool:
         """Where the valley is straight, or the Newton matrix factored, Newton finds its end."""

@@ -22,8 +22,9 @@ UNEXPLAINED = 5.0  # the gain within one length of x of the gradient that Newton
 EXACT_FIT = 1e-3  # of each entry of x: a fit whose error such a change outweighs needs no estimate
 ZERO = 10.0  # rounding errors: an objective this small is zero, and has no relative error
 # A minimizer counts as not isolated, and its distance is ignored, once this many trials in a row
-# have only drifted along a curved valley with less than this share of the typical curvature.
-DRIFTS, FLAT = 3, 1e-8
+# have only drifted along a curved valley with less than this share of the typical curvature,
+# each for a gain below this share of tol.
+DRIFTS, FLAT, DRIFT_GAIN = 3, 1e-8, 0.03
 # Of the strongest term's force: a floor that keeps the gradient's scale above its rounding.
 _STRONGEST_SHARE = 1e-6
 
