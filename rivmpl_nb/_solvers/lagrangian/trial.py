@@ -115,7 +115,9 @@ class Trial(Compiled):
             if self.has_passed and is_slow and self.error(0.0, 0.0) <= self.run.tol:
                 return True
             self.deadline = max(self.deadline, self.lagrangian.work + self.moment)
+        # Large rows of F can hide the mismatch of small ones, but not what their multipliers gain.
         has_settled = penalties.mismatch() <= 10.0 * EXACT
+        has_settled &= self.lagrangian.dual_gain() <= descent.noise.value
         is_exact = has_settled and descent.noise.drowns(self.force)
         unrest = max(penalties.mismatch(), descent.force() / self.hessian.length)
         rests_on_sag = descent.sags and unrest <= EXACT_ON_A_SAG
