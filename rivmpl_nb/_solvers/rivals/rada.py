@@ -39,7 +39,7 @@ class RADA(RiALM):
         super().__init__(run, certificate, finisher, Options())
         self.origin, self.may_be_far = run.x.copy(), is_cold
         self.rounds, self.steady_rounds = 0, _PROBE_ROUNDS  # before the level rises
-        self.ceiling = math.inf  # of the objective
+        self.first_fun, self.ceiling = math.nan, math.inf  # of the objective
         self.is_finishing, self.failures = False, 0
 
     def start(self) -> None:
@@ -47,6 +47,7 @@ class RADA(RiALM):
         self.take_units()
         self.ascend()
         self.step_size = self.safe_step_size()
+        self.first_fun = self.model.fun
         self.ceiling = self.model.fun + _ESCAPE * self.scales.force * self.scales.unit_length()
         self.accept(self.stationarity)
 
@@ -58,8 +59,9 @@ class RADA(RiALM):
         run.n_subproblems += 1
         if math.isnan(self.stationarity) or not math.isfinite(model.fun):
             run.stop(NUMERICAL_FAILURE)
-        elif model.fun > self.ceiling:
-            self.penalty, self.may_be_far = 10.0 * self.penalty, False
+        elif model.fun > self.ceiling or self.has_slipped():
+            self.penalty *= 10.0
+            self.may_be_far &= model.fun <= self.ceiling
             self.evaluate(run.x)
             self.stationarity = self.certificate.stationarity()
         elif steps > 0:
@@ -74,6 +76,11 @@ class RADA(RiALM):
             self.finisher.begin_nearby()
         else:
             self.ascend()
+
+    def has_slipped(self) -> bool:
+        """Whether the probe left the start uphill, which only shows that the level is too low."""
+        is_uphill = self.may_be_far and self.model.fun > self.first_fun
+        return is_uphill and distance(self.model.point, self.origin) > _NEAR * self.scales.length
 
     def schedule(self) -> None:
         """Choose the level of the next round."""

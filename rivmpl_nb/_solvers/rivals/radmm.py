@@ -12,6 +12,7 @@ from .splitting import MAX_TRIALS, SplittingMethod
 CERTIFY_EVERY = 10  # iterations: the certificate needs an adjoint product that the step does not
 REVIEW_EVERY = 100  # iterations
 PATIENCE = 500  # certificates
+ROUNDING = 1e-12  # below this certificate the penalty stays, since only noise would steer it
 PENALTY_RANGE = 1e8  # either side of a term's unit
 
 
@@ -113,7 +114,7 @@ class RADMM(SplittingMethod):
     def review(self) -> None:
         """A small penalty lets the iterates circle, and a large one makes the steps short."""
         self.scales.measure()
-        if self.scaled:
+        if self.scaled and self.best_stationarity > ROUNDING:
             most = 0.75 * REVIEW_EVERY / CERTIFY_EVERY
             circles = (
                 self.lowest > 0.9 * self.reviewed_lowest and self.model.fun > self.reviewed_fun
