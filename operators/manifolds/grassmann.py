@@ -3,7 +3,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rivmpl_nb._linalg import Matrix, axpy, copy, gemm, gemm_tn
+from rivmpl_nb._linalg import Indices, Matrix, axpy, copy, gemm, gemm_tn
 
 from .._protocol import Manifold
 from ._orthonormal import Orthonormal
@@ -45,6 +45,9 @@ class Grassmann(Orthonormal):
                 stacklevel=3,
             )
         return Stiefel(self.n, self.r, "polar")
+
+    def on_rows(self, rows: Indices) -> "Grassmann":
+        return Grassmann(len(rows), self.r)
 
     def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         gemm_tn(1.0, x, u, 0.0, out)

@@ -21,11 +21,15 @@ _SEARCH_CEILING = 256.0  # times the first weight: far beyond where one feature 
 def group_problem(covariance: Covariance, rank: int, lam: float) -> Problem:
     # `problems.group_sparse_pca` also penalizes correlated scores. Rotating X removes that term
     # and changes neither of these, so the two models select the same features.
-    return Problem(
+    problem = Problem(
         op.Stiefel(covariance.n_features, rank),
         smooth=covariance.negated_variance(),
         terms=[(op.L21(lam), op.Identity())],
     )
+    # No rotation changes the objective, which needs no test here. On Stiefel, Newton's method can
+    # slide along those rotations until it gives up.
+    problem.manifold = op.Grassmann(*problem.shape)
+    return problem
 
 
 def typical_variance(covariance: Covariance, axes: Matrix) -> float:

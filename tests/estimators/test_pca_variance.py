@@ -87,6 +87,12 @@ def test_a_grid_search_finds_the_planted_size(kind):
         assert search.best_params_ == {name: right}
 
 
+def test_surplus_components_do_not_slide_along_their_rotations():
+    for seed in range(10):
+        noise = 1e-13 * np.random.default_rng(seed).standard_normal((40, 60))
+        assert rv.GroupSparsePCA(6).fit(planted()[:40] + noise).result_.success
+
+
 @both
 def test_components_beyond_the_rank_have_a_finite_score(kind):
     assert np.isfinite(kind(4, lam=0).fit(WINES[:3]).score(WINES))

@@ -106,7 +106,7 @@ def test_a_fit_that_can_be_exact_keeps_the_plain_mapping(form):
 
 
 def test_sparse_data_stays_sparse():
-    data = scattered(3000, 5000, density=0.001)
+    data = scattered(20_000, 5000, density=0.0002)
 
     def solve():
         result = rv.solve(problem := robust(data), max_iter=5)
@@ -117,4 +117,4 @@ def test_sparse_data_stays_sparse():
     solve()  # compilation and imports are not to be counted
     result, peak = peak_bytes(solve)
     assert result.fun < result.history.fun[0]
-    assert peak < 0.1 * 8 * 3000 * 5000
+    assert peak < 0.1 * 8 * 20_000 * 5000
