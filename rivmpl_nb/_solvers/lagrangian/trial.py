@@ -38,7 +38,7 @@ _STILL = 1e-2  # of the length of x. It falls with each refutation, since trials
 _ENDLESS = 1e8  # times the natural step: a prox this long reaches the minimum of theta
 # A step that a kink cut this short shows that the multipliers are still wrong, which hides an error
 # along flat directions. The trial then gets another moment, to correct them, unless it has passed
-# and a moment is too short for one step.
+# and a moment is too short for one step without a factor.
 _CUT = 0.5
 _BORNE_OUT = 0.5  # of the gradient: with more left, a kink lay where the system saw none
 
@@ -112,6 +112,7 @@ class Trial(Compiled):
         self.gain += 0.5 * descent.t * descent.decrement  # from slopes: values may be too blurred
         if descent.t < _CUT and not descent.noise.drowns(self.force):
             is_slow = self.lagrangian.work > self.step_began + self.moment
+            is_slow &= not system.has_factored
             if self.has_passed and is_slow and self.error(0.0, 0.0) <= self.run.tol:
                 return True
             self.deadline = max(self.deadline, self.lagrangian.work + self.moment)
