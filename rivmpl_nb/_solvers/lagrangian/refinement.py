@@ -95,6 +95,7 @@ class Refinement(Rounds, Finisher):
             self.least_fun, self.improved_at = fun, self.steps
         is_gain = fun < run.fun and (is_last or not self.holds_back(fun))
         if is_gain or (self.trial.is_open and not run.is_at(lagrangian.point)):
+            self.accepted_at = self.steps
             run.accept(lagrangian.point, fun, stationarity)
 
     def holds_back(self, fun: float) -> bool:

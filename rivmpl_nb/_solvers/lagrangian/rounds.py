@@ -29,6 +29,7 @@ _LAG_SHARE = 0.3  # of the multipliers' lag: the gradient at which a round of L-
 # While kinks change, L-BFGS takes a fifth of Newton's work. So it goes on until one round has this
 # many steps, plus the cost of a few dense factors, up to a limit.
 _LONG_ROUND, _FACTORS_PER_ROUND, _LONGEST_ROUND = 60.0, 4.0, 6000.0
+_BARREN_ROUNDS = 2.0  # such rounds' worth of steps without a point for the run end it too
 _TOO_SMOOTH_ROUNDS = 4  # in which a start may prove better than the smoothing can tell
 # The factor on sigma for L-BFGS and for Newton, and for rounds that a dense factor makes easy.
 # Larger ones change more kinks than a round can follow.
@@ -63,7 +64,7 @@ class Rounds(Compiled):
         self.stage, self.level = NEWTON, 0.0
         self.is_from_afar, self.least_fun = False, math.inf
         self.is_vouched_for = False  # the point passed its trial in a smaller problem
-        self.steps = self.improved_at = self.rounds = self.round_steps = 0
+        self.steps = self.improved_at = self.accepted_at = self.rounds = self.round_steps = 0
         self.round_fun = 0.0  # the objective when the round began
         self.fitted_at, self.travel = 0, 0.0  # the step of the last fit, and the way since
         self.idle, self.least_force = 0, math.inf
@@ -72,7 +73,7 @@ class Rounds(Compiled):
     def restart(self, stage: int, level: float) -> None:
         self.stage, self.level, self.trial.is_open = stage, level, False
         self.is_from_afar, self.least_fun = stage == QUASI_NEWTON, self.model.fun
-        self.steps = self.improved_at = self.rounds = self.round_steps = 0
+        self.steps = self.improved_at = self.accepted_at = self.rounds = self.round_steps = 0
         self.idle = self.cuts = self.stiffenings = 0
         self.round_fun, self.least_force, self.is_convex = self.model.fun, math.inf, True
         self.descent.restart()
@@ -130,7 +131,7 @@ class Rounds(Compiled):
             self.penalties.raise_to(self.level)
             self.begin_round()
             return WARMED if self.level > _WARM else GOING
-        if not is_over:
+        if not is_over or self.steps > self.accepted_at + _BARREN_ROUNDS * self.longest_round:
             self.begin_newton()
         elif (
             run.state[0]["nit"] == 0
