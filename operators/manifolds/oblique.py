@@ -8,8 +8,8 @@ from rivmpl_nb._threads import entrywise, threaded
 
 from .._protocol import Manifold, Shape
 
-# Rows are too short to vectorize, so the loops take this many of them as one.
-_ROWS_AT_ONCE = 32
+# Rows are often too short to vectorize, so the loops take enough of them for this many entries.
+_ENTRIES_AT_ONCE = 64
 
 
 @threaded
@@ -68,7 +68,7 @@ class Oblique(Manifold):
 
     def allocate(self, shape: Shape) -> None:
         self.per_sphere, self.moved = np.empty(self.normal_shape()), np.empty(shape)
-        self.lanes = np.empty(min(_ROWS_AT_ONCE, self.n) * self.r)
+        self.lanes = np.empty(min(-(-_ENTRIES_AT_ONCE // self.r), self.n) * self.r)
 
     def products(self, a: Matrix, b: Matrix, out: Matrix) -> None:
         if self.axis:

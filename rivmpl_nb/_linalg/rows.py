@@ -17,6 +17,7 @@ from .masks import add_product, first_lanes, load_masked, spread, store_masked
 from .vectors import Matrix
 
 _LANES = 8 if HAS_AVX512 else 4
+_NARROW = (range(1, 2), range(2, 5), range(5, 9))
 
 
 def _row(context: Any, builder: Any, kind: Any, matrix: Any, i: Any) -> tuple[Any, Any]:
@@ -73,15 +74,17 @@ def row_combine(p: float, a: Matrix, q: float, b: Matrix, out: Matrix, i: int) -
 @intrinsic
 def _gather(_: Any, factor: Any, csr: Any, x: Any, out: Any, i: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        word, lanes = cgutils.intp_t, 2 * _LANES  # two sums at once, as each waits for the last
+        word = cgutils.intp_t
         starts, columns, entries = (
             context.make_array(kind)(context, builder, array).data
             for kind, array in zip(csr, cgutils.unpack_tuple(builder, args[1]), strict=True)
         )
         span = [builder.load(builder.gep(starts, [builder.add(args[4], word(k))])) for k in (0, 1)]
         target, width = _row(context, builder, out, args[3], args[4])
-        total = cgutils.alloca_once(builder, vector := ir.VectorType(ir.DoubleType(), lanes))
-        for column, mask in _along(builder, width, lanes):
+
+        def emit(column: Any, mask: Any) -> None:
+            lanes = mask.type.count
+            total = cgutils.alloca_once(builder, vector := ir.VectorType(ir.DoubleType(), lanes))
             builder.store(vector(None), total)
             with cgutils.for_range_slice(builder, span[0], span[1], word(1)) as (position, _):
                 j = builder.zext(builder.load(builder.gep(columns, [position])), word)
@@ -90,6 +93,23 @@ def _gather(_: Any, factor: Any, csr: Any, x: Any, out: Any, i: Any) -> Any:
                 add_product(builder, entry, load_masked(builder, source, mask), total)
             result = builder.fmul(spread(builder, args[0], lanes), builder.load(total))
             store_masked(builder, result, builder.gep(target, [column]), mask)
+
+        # An unused lane costs as much as a used one. Wide rows take two vectors at once, since
+        # each sum waits for the last.
+        done, wide = builder.append_basic_block(), builder.append_basic_block()
+        switch = builder.switch(width, wide)
+        for widths in _NARROW:
+            builder.position_at_end(case := builder.append_basic_block())
+            for served in widths:
+                switch.add_case(served, case)
+            known = word(widths[0]) if len(widths) == 1 else width
+            emit(word(0), first_lanes(builder, known, widths[-1]))
+            builder.branch(done)
+        builder.position_at_end(wide)
+        for column, mask in _along(builder, width, 2 * _LANES):
+            emit(column, mask)
+        builder.branch(done)
+        builder.position_at_end(done)
 
     return types.void(types.float64, csr, x, out, types.intp), generate
 
