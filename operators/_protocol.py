@@ -103,6 +103,7 @@ class Mapping(Operator, Arithmetic):
 
     is_identity = False
     has_preconditioner = False
+    can_omit_image = False  # `linearize` takes an `out` without entries, and then only stores
 
     def output_shape(self, shape: Shape) -> Shape:
         return shape
@@ -188,6 +189,23 @@ class TiledMapping(Operator):
     _interface = Interface("TiledMapping", [sweep, image_norm])
 
 
+class Envelope(Compiled):
+    """A regularizer's Moreau envelope, for the method of multipliers."""
+
+    def __init__(self, weight: float) -> None:
+        self.weight, self.square = weight, 0.0
+
+    def evaluate(self, image: Matrix, y: Matrix, xi: Matrix, sigma: float) -> float:
+        """The least theta(z) + <y, F - z> + sigma/2 |F - z|^2. It sets xi = y + sigma (F - z)."""
+        raise NotImplementedError
+
+    def squared_change(self) -> float:
+        """|xi - y|^2, after `evaluate`."""
+        return self.square
+
+    _interface = Interface("Envelope", [evaluate, squared_change])
+
+
 class Regularizer(Operator):
     """A function theta with a prox, convex after adding `weak_convexity` / 2 * |z|^2."""
 
@@ -215,6 +233,10 @@ class Regularizer(Operator):
 
     def on_rows(self, rows: Indices) -> "Regularizer | None":
         return self if self.is_uniform else None
+
+    def envelope(self) -> Envelope | None:
+        """Of a prepared regularizer, if it has a shorter way than through the prox."""
+        return None
 
     def majorant(self) -> "Regularizer | None":
         """For a weakly convex theta, a convex function that `touch_at` can lay on top of it."""

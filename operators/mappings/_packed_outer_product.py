@@ -133,6 +133,8 @@ def _add_groups(first: int, last: int, sums: Matrix, scratch: Matrix, out: Matri
 
 
 class PackedOuterProduct(PackedMapping):
+    can_omit_image = True
+
     def output_shape(self, shape: Shape) -> Shape:
         return shape[0], shape[0] // 2 + 1
 

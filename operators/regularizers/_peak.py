@@ -8,6 +8,7 @@ from rivmpl_nb._compile import kernel
 from rivmpl_nb._linalg import Matrix, fill
 
 from .._protocol import Shape
+from ._envelopes import OnSimplex
 from ._weighted import Weighted
 
 _LOWEST = np.iinfo(np.int64).min
@@ -37,6 +38,9 @@ class Peak(Weighted):
         self.level = 0.0  # from `linearize`
         self.gaps = np.empty(math.prod(shape) + 1)  # of the entries that may yet be cut
 
+    def envelope(self) -> OnSimplex:
+        return OnSimplex(self.weight, self, self.absolute)
+
     def top(self, z: Matrix) -> float:
         """A maximum of integers is vectorized, and one of floats is not."""
         entries, bits = z.ravel(), z.ravel().view(np.int64)
@@ -50,7 +54,7 @@ class Peak(Weighted):
     def find_level(self, z: Matrix, volume: float) -> float:
         """Where a cut removes `volume`. Newton's method from below ends in a few passes."""
         entries, absolute, top, gaps = z.ravel(), self.absolute, self.top(z), self.gaps
-        count, total = 0, 0.0
+        count = 0
         for i in range(entries.size):
             gaps[count] = gap = top - _height(entries[i], absolute)
             count += gap <= volume

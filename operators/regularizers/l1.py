@@ -1,6 +1,7 @@
 from rivmpl_nb._linalg import Matrix
 from rivmpl_nb._threads import entrywise
 
+from ._envelopes import OnBox
 from ._scalar import shrink
 from ._weighted import Weighted
 
@@ -29,6 +30,9 @@ class L1(Weighted):
     """weight * sum |z_ij|"""
 
     is_separable = is_entrywise_norm = True
+
+    def envelope(self) -> OnBox:
+        return OnBox(self.weight)
 
     def value(self, z: Matrix) -> float:
         return self.weight * _sum_of_sizes(z)

@@ -7,6 +7,7 @@ from rivmpl_nb._linalg import Indices, Matrix, row_combine, row_dot, row_scale
 from rivmpl_nb._threads import threaded
 
 from .._protocol import Shape
+from ._envelopes import OnBalls
 from ._weighted import Weighted
 
 
@@ -64,6 +65,9 @@ class L21(Weighted):
 
     def allocate(self, shape: Shape) -> None:
         self.per_row, self.shrink, self.radial = np.empty((3, shape[0]))
+
+    def envelope(self) -> OnBalls:
+        return OnBalls(self.weight)
 
     def value(self, z: Matrix) -> float:
         return self.weight * _sum_of_lengths(len(z), z.size, z, self.per_row)

@@ -185,7 +185,8 @@ class Continuation(Method):
         run.n_subproblems += 1
         self.unimproved += 1
         self.idle = self.failures = 0
-        self.least_gradient, self.descent.pairs.has_last = math.inf, False
+        self.least_gradient = math.inf
+        self.descent.pairs.interrupt()
         lagrangian.evaluate(run.x if has_strayed else lagrangian.point)
         # The minimizer is nearly linear in 1 / sigma.
         share = (1.0 - 1.0 / growth) / (self.growth - 1.0) if self.growth > 1.0 else 0.0

@@ -5,7 +5,7 @@
 - Where the kinks outnumber the unknowns, RiVMPL's dual is nearly singular, and x is the smaller
   space. Such a crowded problem is solved there from the start.
 - Otherwise RiVMPL leads. Newton's method in x tries now and then to finish sooner, takes over when
-  RiVMPL stalls, and always has the last word.
+  RiVMPL stalls or the problem is a stiff chain, and always has the last word.
 """
 
 import math
@@ -64,7 +64,7 @@ class Default(AcceleratedRiVMPL):
     ) -> None:
         super().__init__(run, certificate, finisher, inner, rules, pairs)
         self.opening, self.next_try = opening, first_try
-        self.is_in_x, self.failures = False, 0
+        self.is_in_x, self.failures, self.may_be_chain = False, 0, first_try < math.inf
         self.own_work, self.cg_in_x = 0.0, 0
         self.marked_work, self.marked_fun = 0.0, math.nan  # where the present record began
         self.rate_to_match, self.end_of_try = 0.0, math.inf
@@ -103,7 +103,11 @@ class Default(AcceleratedRiVMPL):
         self.own_work += run.work() + run.n_cg - before
         if not self.is_leading():
             return
-        if math.isnan(self.marked_fun):
+        if self.may_be_chain and self.own_work > _LEAST_WORK:
+            self.may_be_chain = False
+            if self.finisher.is_stiff_chain():
+                self.hand_over(math.inf)
+        elif math.isnan(self.marked_fun):
             if self.own_work > (1.0 - _TRY_SHARE) * self.next_try:
                 self.marked_work, self.marked_fun = self.own_work, run.fun
         elif self.own_work > self.next_try:

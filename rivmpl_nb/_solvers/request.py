@@ -16,6 +16,7 @@ from .assembly import Form, Parts, assemble
 from .continuation import Continuation
 from .driver import Driver, Progress
 from .methods import METHODS
+from .model.finisher import Vouched
 from .model.run import Run
 from .options import Options
 from .result import Iterate, OperatorError, Result, Status
@@ -53,7 +54,7 @@ class Request:
                 else METHODS[self.method].build(parts, self.options)
             )
         if self.estimates is not None:
-            parts.finisher.is_vouched_for = True
+            built.finisher = Vouched()
             parts.certificate.gap, parts.certificate.distance = self.estimates
         method = instantiate(built)
         driver = Driver(method, run, self.max_time, self.callback, self.progress)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
+from rivmpl_nb._compile import instantiate
 
 from .catalogue import CATALOGUE, names
 from .kernels import filled, twin
@@ -48,3 +49,32 @@ def test_a_regularizer_has_the_traits_that_it_declares(name):
             gathered = np.array([[np.linalg.norm(z.ravel(), order)]])
             assert twin(case.operator, (1, 1)).value(gathered) == pytest.approx(case.formula(z))
     assert not case.operator.is_zero
+
+
+WITH_ENVELOPES = [op.L1(0.7), op.L21(0.7), op.Max(0.7), op.LInfinity(0.7)]
+
+
+@pytest.mark.parametrize("regularizer", WITH_ENVELOPES, ids=repr)
+@pytest.mark.parametrize("shape", [(1, 1), (9, 4), (700, 3), (3000, 12)])
+def test_an_envelope_agrees_with_the_prox(regularizer, shape):
+    rng, theta = np.random.default_rng(0), twin(regularizer, shape)
+    envelope = instantiate(regularizer.prepared(shape).envelope())
+    image = np.round(rng.standard_normal(shape), 2)  # with ties
+    for sigma, step in [(1e-6, 1), (1, 0), (1, 1e-3), (1, 5), (30, 0), (1e4, 1e-5), (1e-2, 0)]:
+        image, y = image + step * rng.standard_normal(shape), min(step, 1e-3) * rng.random(shape)
+        z, xi = filled(theta.prox, shape, image + y / sigma, 1 / sigma), np.empty(shape)
+        least = theta.value(z) + np.vdot(y, image - z) + sigma / 2 * np.sum((image - z) ** 2)
+        assert envelope.evaluate(image, y, xi, sigma) == pytest.approx(least, rel=1e-8, abs=1e-9)
+        assert_allclose(xi, y + sigma * (image - z), atol=1e-10)
+        assert envelope.squared_change() == pytest.approx(np.sum((xi - y) ** 2))
+
+
+@pytest.mark.parametrize("regularizer", WITH_ENVELOPES, ids=repr)
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_an_envelope_passes_a_failure_on_and_forgets_it(regularizer, bad):
+    image, y, xi = np.random.default_rng(0).standard_normal((3, 20, 3))
+    envelope = instantiate(regularizer.prepared(image.shape).envelope())
+    value, spoilt = envelope.evaluate(image, y, xi, 2.0), image.copy()
+    spoilt[7, 1] = bad
+    assert not np.isfinite(envelope.evaluate(spoilt, y, xi, 2.0))
+    assert envelope.evaluate(image, y, xi, 2.0) == pytest.approx(value)

@@ -202,7 +202,8 @@ def test_bad_bounds_are_named(make, message):
         make()
 
 
-def test_a_max_cut_relaxation_with_inequalities_matches_the_semidefinite_programme():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_max_cut_relaxation_with_inequalities_matches_the_semidefinite_programme(seed):
     n = 14
     edges = np.triu(np.random.default_rng(1).random((n, n)) < 0.4, 1) * 1.0
     edges += edges.T
@@ -210,7 +211,7 @@ def test_a_max_cut_relaxation_with_inequalities_matches_the_semidefinite_program
     problem = rv.Problem(
         op.Oblique(n, 8, axis=1), op.TraceQuadratic(edges), [(op.Box(-0.5), lifted)]
     )
-    result = rv.solve(problem, random_state=0)
+    result = rv.solve(problem, random_state=seed)
     y = cp.Variable((n, n), PSD=True)
     relaxation = cp.Problem(cp.Minimize(cp.trace(edges @ y)), [cp.diag(y) == 1, y >= -0.5])
     assert result.success and (result.x @ result.x.T).min() > -0.5 - 1e-5

@@ -109,3 +109,12 @@ def test_a_loose_tol_is_met_while_the_zeros_still_change(seed):
     data = standard(u * (np.sort(rng.standard_normal(50) ** 4) + 1e-5) @ vt)
     start = np.linalg.qr(rng.standard_normal((1000, 10)))[0]
     assert rv.solve(rv.problems.sparse_pca(data, 10, 1.0), start, tol=1e-4).success
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_packing_with_loose_points_ends_at_a_vertex(seed):
+    terms = [(op.Max(), op.OffDiagonalGram(np.eye(3)))]
+    result = rv.solve(rv.Problem(op.Oblique(3, 60), terms=terms), random_state=seed)
+    assert result.success and result.n_inner + result.n_cg < 20_000
+    bound = (1 / np.tan(60 / 58 * np.pi / 6) ** 2 - 1) / 2  # Fejes Toth's
+    assert bound < result.fun < bound + 0.015

@@ -19,6 +19,9 @@ _FIRST_CG_LIMIT, MOST_CG = 100, 20_000  # the limit doubles while such steps are
 _RESOLUTION = 1e-2  # of the length of x: how far rounding errors in the gradient may move it
 # The share of its slope at which a line search ends. Newton's must land inside the first kink.
 _NEWTON_FLAT, _QUASI_NEWTON_FLAT = 0.25, 0.9
+# Where every term has a caution, that follows the steps as the damping does, and keeps it low.
+_LEAST_CAUTION, _CAUTIOUS_DAMPING = 1e-3, 1.0
+_FAILED_STEP = 0.5
 _PROP = 10.0  # over the level of sigma
 
 
@@ -27,7 +30,10 @@ class Descent(Compiled):
         self.hessian, self.lagrangian, self.metric = hessian, hessian.lagrangian, hessian.metric
         self.system, self.line_search = NewtonSystem(hessian, run, cost), LineSearch(hessian, run)
         self.noise, self.pairs, self.scales = Noise(hessian), pairs, hessian.scales
-        self.damping, self.cg_limit = 1.0, 0
+        self.damping, self.caution, self.cg_limit = 1.0, 0.0, 0
+        splits = self.lagrangian.splits
+        self.is_cautious = len(splits) > 0 and all(split.weight > 0.0 for split in splits)
+        self.most_damping = _CAUTIOUS_DAMPING if self.is_cautious else _MOST_DAMPING
         self.decrement, self.sags = 0.0, False  # from `find_newton_step`
         # A symmetry also turns the multipliers of kinks, which `add_sag` cannot see. A ridge of
         # that size then props the Lagrangian up, and leaves any real saddle concave.
@@ -35,7 +41,7 @@ class Descent(Compiled):
         self.t, self.move = 1.0, 0.0  # of the last step: its size, and its length relative to x
 
     def restart(self) -> None:
-        self.props_sag = False
+        self.props_sag, self.caution = False, 0.0
         self.metric.reset(self.scales.typical_curvature())
         self.pairs.forget()
         self.system.restart()
@@ -63,6 +69,8 @@ class Descent(Compiled):
     def find_newton_step(self, resolution: float, limit: int, mends_sag: bool) -> None:
         """To the system's present orders."""
         system, force = self.system, self.force()
+        for split in self.lagrangian.splits:
+            split.caution.set_common(self.caution)
         self.hessian.linearize()
         self.sags, prop = False, 0.0
         for split in self.lagrangian.splits:
@@ -74,6 +82,8 @@ class Descent(Compiled):
                 prop += _PROP * weight * split.unit / split.sigma
         system.floor = self.noise.floor()
         ridge = self.damping * force + self.noise.least_gradient() / resolution
+        if self.hessian.is_precise and self.t < _FAILED_STEP:  # as along a symmetry
+            ridge += self.hessian.blur()
         system.ridge = ridge / max(self.hessian.length, force) + prop
         system.solve(limit)
         self.decrement = -dot(self.lagrangian.gradient, system.step)
@@ -84,18 +94,24 @@ class Descent(Compiled):
 
     def take_newton_step(self) -> None:
         step, stretches = self.system.step, self.system.is_concave or not self.sags
+        for split in self.lagrangian.splits:
+            split.foresee(self.lagrangian.point, step)
         self.t = t = self.line_search.search(step, _NEWTON_FLAT, self.noise.value, stretches)
         self.move = t * self.metric.length(self.system.step) / self.hessian.length
         factor = 1.0 / _DAMPING_STEP if t > FULL_STEP else min(0.5 / max(t, EPS), _DAMPING_STEP)
-        self.damping = min(max(self.damping * factor, _LEAST_DAMPING), _MOST_DAMPING)
+        self.damping = min(max(self.damping * factor, _LEAST_DAMPING), self.most_damping)
+        if t > FULL_STEP:
+            self.caution *= factor if self.caution > _LEAST_CAUTION else 0.0
+        else:
+            self.caution = min(max(self.caution * factor, _LEAST_CAUTION), 1.0)
 
     def take_quasi_newton_step(self) -> None:
         lagrangian, pairs, step = self.lagrangian, self.pairs, self.system.step
         pairs.observe(lagrangian.point, lagrangian.gradient)
-        if pairs.count > 0:
-            pairs.direction(self.system.search, False)
+        if pairs.size() > 0:
+            pairs.direction(self.system.search, 0.0)
             lagrangian.manifold.project(lagrangian.point, self.system.search, step)
-        if pairs.count == 0 or not dot(step, lagrangian.gradient) < 0.0:
+        if pairs.size() == 0 or not dot(step, lagrangian.gradient) < 0.0:
             scale(-1.0 / self.metric.typical, lagrangian.gradient, step)
         noise = self.scales.rounding() + 4.0 * EPS * abs(lagrangian.value)
         self.t = self.line_search.search(step, _QUASI_NEWTON_FLAT, noise, True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._compile import Compiled
-from ..._linalg import Matrix, axpy, combine, difference, distance, fill, norm, scale
+from ..._linalg import EPS, Matrix, axpy, combine, difference, distance, fill, norm, scale
 from ..model.scales import Scales
 from .function import Lagrangian
 from .metric import Metric
@@ -45,6 +45,11 @@ class Hessian(Compiled):
         for split in self.lagrangian.mapped:
             is_curved |= not split.is_linear
         return is_curved
+
+    def blur(self) -> float:
+        """The ridge, times the length of x, below which the differences see only rounding."""
+        is_short = self.reach <= _LONGEST_ON_A_CURVE
+        return 4.0 * EPS * self.metric.force(self.lagrangian.pull) / _LONGEST_ON_A_CURVE * is_short
 
     def measure_length(self) -> None:
         metric, scales = self.metric, self.scales

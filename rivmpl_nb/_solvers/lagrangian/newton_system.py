@@ -41,23 +41,23 @@ class NewtonSystem(Compiled):
 
     def restart(self) -> None:
         self.debt = 0.0
+        self.preconditioner.band.restart()
         self.factor.is_ready = self.needs_constraints = self.hessian.is_precise = False
 
     def solve(self, limit: int) -> None:
         """It gives up after `limit` steps, on a long step, or where the matrix is not definite."""
         preconditioner, factor, count = self.preconditioner, self.factor, self.preconditioner.count
-        count *= (
-            len(self.lagrangian.on_x) + len(preconditioner.small) > 0 or not self.metric.is_even
-        )
+        has_kinks = len(self.lagrangian.on_x) + len(preconditioner.small) > 0
         if not factor.is_ready:
             least = (1.0 - _BEFORE_FACTOR) * factor.cost if factor.cost < math.inf else 0.0
             self.debt = max(least, self.debt - _EASY_SYSTEM)
             preconditioner.prepare(self.ridge)
+            count *= has_kinks or preconditioner.band.is_ready or not self.metric.is_even
             if count > 0 and not self.needs_constraints:
                 trial = min(limit, 10 + count // 3)
                 if self.conjugate_gradient(trial) < trial and self.debt <= factor.cost:
                     return
-                self.needs_constraints = True
+                self.needs_constraints = not preconditioner.band.is_ready  # they cost more with it
             if count > 0 and self.debt <= factor.cost:
                 preconditioner.add_constraints()
         self.conjugate_gradient(limit)

@@ -30,25 +30,10 @@ def graded_sums(image: Matrix, y: Matrix, z: Matrix, grades: Matrix) -> tuple[fl
 
 
 @entrywise
-def clipped_multiplier(
-    image: Matrix, y: Matrix, sigma: float, weight: float, xi: Matrix
-) -> tuple[float, float]:
-    """Set xi for an l1 norm. Returns <xi, F> and |xi - y|^2."""
-    linear = square = 0.0
-    for i in range(xi.size):
-        xi[i] = entry = min(max(y[i] + sigma * image[i], -weight), weight)
-        linear += entry * image[i]
-        square += (entry - y[i]) * (entry - y[i])
-    return linear, square
-
-
-@entrywise
-def follow_clipped(
-    xi: Matrix, kept: float, factor: float, weight: float, change: Matrix, out: Matrix
-) -> None:
-    """out = kept * xi + factor * change, without the change where xi was clipped"""
-    for i in range(out.size):
-        out[i] = kept * xi[i] + (factor * change[i] if abs(xi[i]) < weight else 0.0)
+def follow_clipped(xi: Matrix, kept: float, factor: float, weight: float, change: Matrix) -> None:
+    """change = kept * xi + factor * change, without the change where xi was clipped"""
+    for i in range(change.size):
+        change[i] = kept * xi[i] + (factor * change[i] if abs(xi[i]) < weight else 0.0)
 
 
 @entrywise

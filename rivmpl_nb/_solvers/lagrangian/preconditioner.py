@@ -17,6 +17,7 @@ from ...operators._protocol import Regularizer
 from ..cost import MOST_CONSTRAINTS
 from ..model.model import listed
 from ..model.term import Term
+from .band import Band
 from .dense_factor import factor_shifted
 from .hessian import Hessian
 from .passes import times
@@ -32,6 +33,7 @@ class Preconditioner(Compiled):
         self.by_mapping = model.is_one_term and model.terms[0].mapping.has_preconditioner
         on_x = [term for term in model.terms if term.is_identity]
         self.regularizer: Any = on_x[0].another_regularizer() if on_x else Regularizer._interface
+        self.band = Band(hessian)
         self.step = 0.0  # of its prox, or 0 if it is not used
         self.shifted, self.held, self.free = (np.empty(shape) for _ in range(3))
         self.first, self.second = np.empty(shape), np.empty(shape)
@@ -51,8 +53,10 @@ class Preconditioner(Compiled):
         """M^-1 = held + free W free, where W is the Jacobian of a prox in the metric."""
         metric, sigma = self.hessian.metric, 0.0
         self.step, self.has_constraints = 0.0, False
+        if not self.by_mapping:
+            self.band.prepare(ridge, self.first)
         for split in self.lagrangian.on_x[:1]:
-            if not split.is_graded():
+            if not split.has_stiffness:
                 sigma = split.sigma
                 self.step = 1.0 / max(
                     (1.0 + ridge) * metric.typical, 2.0 * split.term.weak_convexity
@@ -66,7 +70,7 @@ class Preconditioner(Compiled):
             free[i] = math.sqrt(sigma * held[i] / own)
         for split in self.lagrangian.on_x:
             stiffness = split.stiffness.ravel()
-            for i in range(held.size if split.is_graded() else 0):
+            for i in range(held.size if split.has_stiffness else 0):
                 held[i] /= 1.0 + held[i] * stiffness[i]
 
     def add_constraints(self) -> None:
@@ -123,7 +127,9 @@ class Preconditioner(Compiled):
 
     def invert(self, r: Matrix, out: Matrix) -> None:
         """out = M^-1 r. The two may be the same."""
-        if self.step > 0.0:
+        if self.band.is_ready:
+            self.band.solve(r, out)
+        elif self.step > 0.0:
             times(self.free, r, self.hessian.moved)
             self.regularizer.prox_jacobian(self.shifted, self.step, self.hessian.moved, self.second)
             _weighted_sum(self.held, r, self.free, self.second, out)

@@ -16,14 +16,15 @@ _UNEVEN = 30.0  # the metric's largest entry over its typical one, beyond which 
 # a trial, below which x escapes past kinks that hardly hold it.
 _COLDEST, _FIRST_LEVEL, _TRIAL_LEVEL = 0.01, 3.0, 3e3
 _TRIAL_TRAVEL = 0.003  # of the length of x: after more, a trial needs the metric fitted again
+_STIFF = (
+    300.0  # the curvature of f over the force of the terms, beyond which RiVMPL crawls on a chain
+)
 _LUCK = 20.0  # in units of tol
 _STIFFENINGS = 2  # by ten, where a trial meets negative curvature that the kinks may hold
 
 
 class Refinement(Rounds, Finisher):
     def judge(self) -> float:
-        if self.is_vouched_for:
-            return CONFIRMED
         system, outcome = self.descent.system, GOING
         system.grace = self.lagrangian.work + self.trial.moment
         self.begin_nearby()
@@ -57,6 +58,21 @@ class Refinement(Rounds, Finisher):
         if is_certified:
             self.stiffenings = 0 if self.penalties.is_lone_norm else _STIFFENINGS
             self.trial.open()
+
+    def is_stiff_chain(self) -> float:
+        hessian, scales, band = (
+            self.descent.hessian,
+            self.scales,
+            self.descent.system.preconditioner.band,
+        )
+        is_stiff = scales.curvature * scales.length > _STIFF * scales.force
+        if not (band.is_possible and (is_stiff or len(self.lagrangian.mapped))):
+            return False
+        self.restart(NEWTON, NEWTON_LEVEL)
+        hessian.measure_length()
+        is_banded = band.is_banded(self.descent.system.search)
+        self.model.resume()
+        return is_banded
 
     def work(self) -> float:
         return self.lagrangian.work
@@ -95,7 +111,6 @@ class Refinement(Rounds, Finisher):
             self.least_fun, self.improved_at = fun, self.steps
         is_gain = fun < run.fun and (is_last or not self.holds_back(fun))
         if is_gain or (self.trial.is_open and not run.is_at(lagrangian.point)):
-            self.accepted_at = self.steps
             run.accept(lagrangian.point, fun, stationarity)
 
     def holds_back(self, fun: float) -> bool:

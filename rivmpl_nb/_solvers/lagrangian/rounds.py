@@ -14,6 +14,7 @@ from ..model.finisher import CONFIRMED, EXHAUSTED, GOING, WARMED
 from ..model.quasi_newton import QuasiNewton
 from ..model.run import Run
 from ..model.scales import ratio
+from .contest import Contest
 from .descent import Descent
 from .function import Lagrangian
 from .hessian import Hessian
@@ -25,15 +26,20 @@ WARMING, QUASI_NEWTON, NEWTON = range(3)
 # Warming: the last level, the factor between rounds, and a round's steps. A slower
 # rise finds hardly better minima, and a faster one loses most of the gain.
 _WARM, _WARMING_GROWTH, _WARMING_STEPS = 10.0, 1.1, 3
-_LAG_SHARE = 0.3  # of the multipliers' lag: the gradient at which a round of L-BFGS ends
+# A round of L-BFGS ends when the gradient is a share of the multipliers' lag. The share doubles
+# while the mismatch falls, and halves when the rounds' errors keep it up. Above a mismatch at which
+# the minimum is still being chosen it stays low, since haste finds worse ones.
+_LEAST_SHARE, _EARLY_SHARE, _MOST_SHARE, _FALLEN, _EARLY_MISMATCH = 0.01, 0.3, 1.6, 0.9, 1e-4
 # While kinks change, L-BFGS takes a fifth of Newton's work. So it goes on until one round has this
 # many steps, plus the cost of a few dense factors, up to a limit.
 _LONG_ROUND, _FACTORS_PER_ROUND, _LONGEST_ROUND = 60.0, 4.0, 6000.0
-_BARREN_ROUNDS = 2.0  # such rounds' worth of steps without a point for the run end it too
+_BARREN_ROUNDS = 2.0  # such rounds' worth of steps without a better point end it too
 _TOO_SMOOTH_ROUNDS = 4  # in which a start may prove better than the smoothing can tell
-# The factor on sigma for L-BFGS and for Newton, and for rounds that a dense factor makes easy.
+# The factor on sigma for L-BFGS and for Newton, and for rounds that a factor makes easy.
 # Larger ones change more kinks than a round can follow.
-_GROWTH, _NEWTON_GROWTH, _EASY_GROWTH, _EASY_ROUND = 1.7, 2.5, 10.0, 2
+_GROWTH, _NEWTON_GROWTH, _EASY_GROWTH, _EASY_ROUND = 2.0, 2.5, 10.0, 2
+# While a round moves x by this share of its length, a larger sigma only slows the way.
+_TRAVELLING, _TRAVELLING_GROWTH = 0.003, 1.2
 _AIM, _PATIENCE = 0.3, 5.0  # the mismatch should reach this share of tol within so many rounds
 _MEASURE_EVERY = 10  # its rounds
 # The metric is fitted again after so many Newton steps, or after fewer and this much travel.
@@ -59,24 +65,29 @@ class Rounds(Compiled):
         self.metric, self.penalties = hessian.metric, Penalties(hessian, certificate)
         self.descent = Descent(hessian, run, cost, pairs)
         self.trial = Trial(run, certificate, self.descent, cost.moment)
+        self.contest = Contest(self.lagrangian, cost)
         self.is_small = cost.factoring < math.inf
         self.longest_round = min(_LONG_ROUND + _FACTORS_PER_ROUND * cost.factoring, _LONGEST_ROUND)
         self.stage, self.level = NEWTON, 0.0
         self.is_from_afar, self.least_fun = False, math.inf
-        self.is_vouched_for = False  # the point passed its trial in a smaller problem
-        self.steps = self.improved_at = self.accepted_at = self.rounds = self.round_steps = 0
-        self.round_fun = 0.0  # the objective when the round began
+        self.steps = self.improved_at = self.rounds = self.round_steps = 0
+        self.round_fun = self.round_travel = 0.0  # the objective when it began, and the way since
         self.fitted_at, self.travel = 0, 0.0  # the step of the last fit, and the way since
         self.idle, self.least_force = 0, math.inf
+        self.lag_share, self.last_mismatch = _EARLY_SHARE, math.inf
         self.cuts, self.stiffenings, self.is_convex = 0, 0, True
 
     def restart(self, stage: int, level: float) -> None:
-        self.stage, self.level, self.trial.is_open = stage, level, False
+        self.stage, self.level, self.round_travel = stage, level, 0.0
+        self.trial.is_open = False
         self.is_from_afar, self.least_fun = stage == QUASI_NEWTON, self.model.fun
-        self.steps = self.improved_at = self.accepted_at = self.rounds = self.round_steps = 0
+        self.steps = self.improved_at = self.rounds = self.round_steps = 0
         self.idle = self.cuts = self.stiffenings = 0
+        self.lag_share, self.last_mismatch = _EARLY_SHARE, math.inf
         self.round_fun, self.least_force, self.is_convex = self.model.fun, math.inf, True
         self.descent.restart()
+        self.contest.call_off()
+        self.contest.begin()
         self.penalties.start(level)
         self.lagrangian.evaluate(self.model.point)
 
@@ -114,12 +125,14 @@ class Rounds(Compiled):
         descent, lagrangian, run = self.descent, self.lagrangian, self.run
         descent.take_quasi_newton_step()
         self.count_step()
-        is_over = descent.force() <= _LAG_SHARE * self.penalties.lag()
+        is_over = descent.force() <= self.lag_share * self.penalties.lag()
         if is_over and self.penalties.mismatch() <= run.tol:
             is_over = not self.needs_only_descent(lagrangian.objective())
         if self.stage == WARMING:
             is_over = self.round_steps >= _WARMING_STEPS or descent.t == 0.0
-        if not (is_over or descent.t == 0.0 or self.round_steps >= self.longest_round):
+        is_long = self.round_steps >= self.longest_round and not self.contest.is_on()
+        is_long |= self.contest.is_lost(descent.line_search.decrease)
+        if not (is_over or descent.t == 0.0 or is_long):
             return GOING
         size = norm(lagrangian.point) / self.scales.unit_length()
         if self.rounds % _MEASURE_EVERY == _MEASURE_EVERY - 1 or not 0.5 < size < 2.0:
@@ -131,7 +144,7 @@ class Rounds(Compiled):
             self.penalties.raise_to(self.level)
             self.begin_round()
             return WARMED if self.level > _WARM else GOING
-        if not is_over or self.steps > self.accepted_at + _BARREN_ROUNDS * self.longest_round:
+        if not is_over or self.steps > self.improved_at + _BARREN_ROUNDS * self.longest_round:
             self.begin_newton()
         elif (
             run.state[0]["nit"] == 0
@@ -142,20 +155,35 @@ class Rounds(Compiled):
             lagrangian.evaluate(run.x)
             self.begin_round()
         else:
-            self.penalties.next_round(_GROWTH, _AIM * run.tol, _PATIENCE)
-            self.begin_round()
+            self.end_quasi_newton_round()
         return GOING
+
+    def end_quasi_newton_round(self) -> None:
+        mismatch = self.penalties.mismatch()
+        share = self.lag_share * (2.0 if mismatch <= _FALLEN * self.last_mismatch else 0.5)
+        most = _EARLY_SHARE if mismatch > _EARLY_MISMATCH else _MOST_SHARE
+        self.lag_share, self.last_mismatch = min(max(share, _LEAST_SHARE), most), mismatch
+        self.contest.call_off()
+        self.penalties.next_round(_GROWTH, self.goal(), _PATIENCE)
+        self.begin_round()
+
+    def goal(self) -> float:
+        """For the mismatch. There is none if it is the gap or the distance that lags."""
+        goal = _AIM * self.run.tol
+        return 0.0 if self.trial.is_open or self.penalties.mismatch() < goal else goal
 
     def begin_newton(self) -> None:
         self.stage, self.improved_at = NEWTON, self.steps
+        self.contest.call_off()
+        self.contest.begin()
         self.fit(False)
 
     def begin_round(self) -> None:
         lagrangian, run = self.lagrangian, self.run
-        self.round_steps, self.round_fun = 0, run.fun
+        self.round_steps, self.round_fun, self.round_travel = 0, run.fun, 0.0
         self.rounds += 1
         run.n_subproblems += 1
-        self.descent.pairs.has_last = False
+        self.descent.pairs.interrupt()
         lagrangian.evaluate(lagrangian.point)
         # At the run's point the Lagrangian is below the objective, so this one has strayed.
         has_strayed = lagrangian.value > run.fun + 10.0 * self.noise()
@@ -199,11 +227,18 @@ class Rounds(Compiled):
         descent.take_newton_step()
         self.count_step()
         self.travel += descent.move
+        self.round_travel += descent.move
         if trial.is_open:
             if trial.confirms(self.penalties, self.idle > _IDLE_IN_TRIAL):
                 return CONFIRMED
             trial.close_if_refuted()
         self.review(force)
+        gain = descent.line_search.decrease
+        is_contested = self.is_from_afar and not (trial.is_open and trial.has_passed())
+        if is_contested and self.contest.challenges(descent.t, gain, self.noise()):
+            self.stage, self.idle, trial.is_open = QUASI_NEWTON, 0, False
+            descent.pairs.forget()
+            return GOING
         is_endless = self.steps > self.improved_at + _UNIMPROVED or (
             trial.is_open and trial.steps > _TRIAL_STEPS
         )
@@ -223,7 +258,11 @@ class Rounds(Compiled):
         self.least_force = min(self.least_force, new_force)
         self.cuts = self.cuts + 1 + (descent.t < 0.1) if descent.t < 0.5 else max(self.cuts - 1, 0)
 
-        is_due = trial.has_time() if trial.is_open else at_floor or not self.needs_only_descent(fun)
+        is_due = (
+            trial.wants_multipliers()
+            if trial.is_open
+            else at_floor or not self.needs_only_descent(fun)
+        )
         left, gain = descent.decrement * ratio(new_force, force) ** 2, lagrangian.dual_gain()
         is_undamped = (
             descent.ridge_force() * self.metric.length(descent.system.step)
@@ -244,13 +283,16 @@ class Rounds(Compiled):
             lagrangian.evaluate(lagrangian.point)
 
     def end_newton_round(self) -> None:
-        descent, is_on_trial, goal = self.descent, self.trial.is_open, _AIM * self.run.tol
-        is_easy = self.round_steps <= _EASY_ROUND and (
-            is_on_trial or descent.system.factor.is_ready
+        descent, is_on_trial = self.descent, self.trial.is_open
+        is_factored = (
+            descent.system.factor.is_ready or descent.system.preconditioner.has_constraints
         )
-        if is_on_trial or self.penalties.mismatch() < goal:  # then the gap is what lags
-            goal = 0.0
-        if self.penalties.next_round(_EASY_GROWTH if is_easy else _NEWTON_GROWTH, goal, _PATIENCE):
+        growth = _NEWTON_GROWTH
+        if self.round_steps <= _EASY_ROUND and (is_on_trial or is_factored):
+            growth = _EASY_GROWTH
+        elif self.round_travel > _TRAVELLING and not is_on_trial:
+            growth = _TRAVELLING_GROWTH
+        if self.penalties.next_round(growth, self.goal(), _PATIENCE):
             self.idle = 0
         self.begin_round()
         self.least_force = descent.force()

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._compile import Compiled
-from ..._linalg import Matrix, axpy, combine, copy, distance, dot, fill, norm, segment
-from ...operators._protocol import Mapping
+from ..._compile import Compiled, is_library
+from ..._linalg import Matrix, axpy, combine, copy, distance, dot, fill, norm
+from ...operators._protocol import Envelope, Mapping
 from ..model.term import Term
-from .passes import clipped_multiplier, complement, follow_clipped, graded_sums, multiplier, times
+from .caution import Caution
+from .passes import complement, follow_clipped, graded_sums, multiplier, times
 
 # Beyond this multiple of its unit, sigma costs xi more than five digits, and a second prox with a
 # sigma that is smaller by the other factor restores them.
@@ -39,9 +40,13 @@ class Split(Compiled):
         gradable = term.is_identity and is_separable and term.weak_convexity == 0.0
         self.grades = np.ones(image_shape if gradable else (0, 0))  # factors on sigma
         self.lowest = self.highest = 0  # of their exponents
-        # For an l1 norm, xi is y + sigma F clipped at the weight. That takes one pass, and no z.
-        is_norm = getattr(term.regularizer, "is_entrywise_norm", False)
-        self.is_clipped, self.weight = is_norm and not term.is_identity, 0.0
+        # A user's subclass may mean something else than the class whose envelope it inherits.
+        is_own = term.image.size > 0 and is_library(type(term.regularizer).__module__)
+        envelope = term.regularizer.envelope() if is_own else None
+        self.has_envelope = envelope is not None and not term.is_identity
+        self.envelope: Any = envelope if self.has_envelope else Envelope._interface
+        self.weight = envelope.weight if envelope and term.regularizer.is_entrywise_norm else 0.0
+        self.is_clipped = self.has_envelope and self.weight > 0.0  # then xi shows the kinks
 
         # From `evaluate`. `shifted` is F + y / sigma, and z its prox.
         self.image, self.shifted, self.z, self.xi = (np.empty(image_shape) for _ in range(4))
@@ -53,15 +58,19 @@ class Split(Compiled):
             np.empty((0, 0) if is_separable else image_shape) for _ in range(2)
         )
         self.sags = False
-        self.stiffness = np.empty_like(self.grades)  # the diagonal sigma (I - W), if graded
+        self.is_gradable = self.has_stiffness = gradable
+        # The diagonal sigma (I - W), with the caution, if `has_stiffness`.
+        self.stiffness = np.empty(image_shape if gradable or self.is_clipped else (0, 0))
+        self.caution = Caution(self.weight, self.image, self.y, self.grades)
+
+        # At other points only the adjoint is needed.
+        can_omit = getattr(term.mapping, "can_omit_image", False)
+        self.unused_image = np.empty((0, 0)) if can_omit else term.scratch
 
     def restart(self, sigma: float) -> None:
         copy(self.term.xi, self.y)
-        if self.is_clipped:
-            one = segment(self.change.reshape((self.change.size, 1)), 0, 1, 1)
-            one[0, 0] = 1.0
-            self.weight = self.term.regularizer.value(one)
         self.lowest = self.highest = 0
+        fill(1.0, self.grades)
         self.set_sigma(sigma)
 
     def set_sigma(self, sigma: float) -> None:
@@ -83,10 +92,11 @@ class Split(Compiled):
     def evaluate(self, x: Matrix) -> float:
         term, sigma = self.term, self.sigma
         term.mapping.linearize(x, self.image)
-        if self.is_clipped:
-            linear, square = clipped_multiplier(self.image, self.y, sigma, self.weight, self.xi)
+        if self.has_envelope:
+            value = self.envelope.evaluate(self.image, self.y, self.xi, sigma)
+            square = self.envelope.squared_change()
             self.mismatch, self.dual_gain = math.sqrt(square) / sigma, square / sigma
-            return linear - 0.5 * self.dual_gain
+            return value
         if self.is_graded():
             self.graded_witness(self.image, self.y, sigma, self.shifted, self.z)
             linear, square, graded = graded_sums(self.image, self.y, self.z, self.grades)
@@ -108,7 +118,7 @@ class Split(Compiled):
 
     def complete(self) -> None:
         """Set what `evaluate` left out."""
-        if self.is_clipped:
+        if self.has_envelope:
             self.take_prox()
 
     def graded_witness(
@@ -135,11 +145,17 @@ class Split(Compiled):
             target[i] = source[i] if grades[i] > least else target[i]
 
     def linearize(self) -> None:
-        regularizer, through, self.sags = self.term.regularizer, self.term.scratch, False
-        if not self.is_graded():
-            if not self.is_clipped:
-                regularizer.linearize(self.shifted, 1.0 / self.sigma)
-            return
+        self.has_stiffness, self.sags = self.is_gradable or self.caution.is_on(), False
+        if self.caution.is_on():
+            self.caution.write_stiffness(self.sigma, self.stiffness)
+        elif self.is_gradable:
+            self.measure_stiffness()
+        elif not self.is_clipped:
+            self.complete()
+            self.term.regularizer.linearize(self.shifted, 1.0 / self.sigma)
+
+    def measure_stiffness(self) -> None:
+        regularizer, through = self.term.regularizer, self.term.scratch
         fill(1.0, self.change)
         for exponent in range(self.lowest, self.highest + 1):
             step = 1.0 / (self.sigma * _GRADE**exponent)
@@ -150,12 +166,18 @@ class Split(Compiled):
         for i in range(grades.size):
             stiffness[i] = self.sigma * grades[i] * (1.0 - stiffness[i])
 
+    def foresee(self, x: Matrix, step: Matrix) -> None:
+        if self.caution.is_on():
+            self.term.mapping.jvp(x, step, self.change)
+            self.caution.foresee(self.sigma, self.change)
+
     def stiffen(self, change: Matrix, out: Matrix) -> None:
         """out = sigma (I - W) change, which is how xi follows F"""
-        if self.is_clipped:
-            follow_clipped(self.xi, 0.0, self.sigma, self.weight, change, out)
-        elif self.is_graded():
+        if self.has_stiffness:
             times(self.stiffness, change, out)
+        elif self.is_clipped:
+            copy(change, out)
+            follow_clipped(self.xi, 0.0, self.sigma, self.weight, out)
         else:
             self.term.regularizer.prox_jacobian(self.shifted, 1.0 / self.sigma, change, out)
             complement(self.sigma, change, out)
@@ -202,25 +224,28 @@ class Split(Compiled):
         """A linear mapping has the same adjoint everywhere, to the bit. Two are scratch."""
         self.complete()
         self.term.mapping.vjp(x, self.shifted, first)
-        self.nearby.linearize(elsewhere, self.change)
-        self.nearby.vjp(elsewhere, self.shifted, second)
+        self.pull_elsewhere(elsewhere, self.shifted, second)
         self.is_linear = distance(first, second) == 0.0 and dot(first, first) > 0.0
+
+    def pull_elsewhere(self, point: Matrix, w: Matrix, out: Matrix) -> None:
+        """out = F'(point)^* w"""
+        self.nearby.linearize(point, self.unused_image)
+        self.nearby.vjp(point, w, out)
 
     def moved_pull(
         self, x: Matrix, v: Matrix, moved: Matrix, h: float, blind: bool, out: Matrix
     ) -> None:
         """F'^* xi at moved = x + h v, as if no kink lay between. If `blind`, F is all kinks."""
-        term, xi = self.term, self.term.scratch
-        term.mapping.jvp(x, v, self.change)
+        term, xi = self.term, self.change
+        term.mapping.jvp(x, v, xi)  # the change of F, which becomes the moved xi in place
         if blind:
-            combine(1.0, self.xi, h * self.unit, self.change, xi)
-        elif self.is_clipped:
-            follow_clipped(self.xi, 1.0, h * self.sigma, self.weight, self.change, xi)
+            combine(1.0, self.xi, h * self.unit, xi, xi)
+        elif self.is_clipped and not self.has_stiffness:
+            follow_clipped(self.xi, 1.0, h * self.sigma, self.weight, xi)
         else:
-            self.stiffen(self.change, xi)
-            combine(1.0, self.xi, h, xi, xi)
+            self.stiffen(xi, term.scratch)
+            combine(1.0, self.xi, h, term.scratch, xi)
         if self.is_linear:
             term.mapping.vjp(x, xi, out)
         else:
-            self.nearby.linearize(moved, self.change)
-            self.nearby.vjp(moved, xi, out)
+            self.pull_elsewhere(moved, xi, out)

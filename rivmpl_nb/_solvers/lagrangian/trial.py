@@ -29,6 +29,8 @@ from .penalties import EXACT, EXACT_ON_A_SAG, Penalties
 # That exposes the flattest directions. One step that was solved well is always required.
 _SHARE_OF_WORK = 0.1
 _FACTORED_STEPS = 4  # with a dense factor it takes at least these, and so tries new multipliers
+_PLAIN_STEPS = 10  # it takes new multipliers only after these, or once it has passed
+_TEST_EVERY = 5  # steps, even while kinks cut them short
 _REQUIRED, _WISHED, _DEEPEST = 0.03, 1e-5, 1e-7  # the residual of its system, over the gradient
 # The ridge grows with the gradient and hides flatter directions, so a gradient of more than this
 # many tol is first lowered. A damping far below 1 would let x drift along a symmetry.
@@ -37,9 +39,9 @@ _FIRST_CG_LIMIT = 1000  # or the work of the solve so far. It doubles while that
 _STILL = 1e-2  # of the length of x. It falls with each refutation, since trials are costly steps.
 _ENDLESS = 1e8  # times the natural step: a prox this long reaches the minimum of theta
 # A step that a kink cut this short shows that the multipliers are still wrong, which hides an error
-# along flat directions. The trial then gets another moment, to correct them, unless it has passed
-# and a moment is too short for one step without a factor.
-_CUT = 0.5
+# along flat directions. The trial then gets another moment, to correct them, unless it passed
+# this many moments ago.
+_CUT, _OVERTIME = 0.5, 10.0
 _BORNE_OUT = 0.5  # of the gradient: with more left, a kink lay where the system saw none
 
 
@@ -49,22 +51,29 @@ class Trial(Compiled):
         self.descent, self.lagrangian, self.hessian = descent, descent.lagrangian, descent.hessian
         self.moment, self.deadline = moment, 0.0
         self.is_open = self.is_testing = False
-        self.has_passed = False  # a step did, and the trial only went on because it had time
+        self.passed_at = math.inf  # the work when a step did, and the trial only had time to go on
         self.steps = self.cg_limit = self.drifts = 0
         self.gain = 0.0  # of all its steps
-        self.force = self.step_began = 0.0  # the gradient and the work before the step
+        self.force = 0.0  # the gradient before the step
         self.stillness = max(_STILL, DISTANCE * run.tol)  # the longest last step before a trial
         self.move = np.empty_like(run.x)
 
     def open(self) -> None:
         spent = self.lagrangian.work + self.run.work()
-        self.is_open, self.has_passed, self.steps, self.gain = True, False, 0, 0.0
+        self.is_open, self.passed_at, self.steps, self.gain = True, math.inf, 0, 0.0
         self.cg_limit = min(max(_FIRST_CG_LIMIT, int(spent)), MOST_CG)
         self.deadline = self.lagrangian.work + max(self.moment, _SHARE_OF_WORK * spent)
 
     def has_time(self) -> bool:
         is_cheap = self.descent.system.factor.is_ready and self.steps < _FACTORED_STEPS
         return is_cheap or self.lagrangian.work < self.deadline
+
+    def has_passed(self) -> bool:
+        return self.passed_at < math.inf
+
+    def wants_multipliers(self) -> bool:
+        """New ones move the kinks, so its first steps try to pass with the present ones."""
+        return self.has_time() and (self.has_passed() or self.steps > _PLAIN_STEPS)
 
     def is_exact_fit(self) -> bool:
         """Whether a lone term is at theta's own minimum, but for a tiny change of x."""
@@ -88,10 +97,12 @@ class Trial(Compiled):
             self.hessian.length,
         )
         self.force = force = descent.force()
-        self.step_began = self.lagrangian.work
-        self.is_testing = force <= _QUIET * tol * length or descent.noise.drowns(force)
+        # A test has no caution, so it would only run into the kinks that cut the last step.
+        is_blocked = descent.is_cautious and descent.t < _CUT and self.steps % _TEST_EVERY > 0
+        is_quiet = force <= _QUIET * tol * length and not is_blocked
+        self.is_testing = is_quiet or descent.noise.drowns(force)
         if self.is_testing:
-            fun, descent.damping = abs(self.model.fun), _DAMPING
+            fun, descent.damping, descent.caution = abs(self.model.fun), _DAMPING, 0.0
             enough = 0.4 * UNEXPLAINED * tol * fun / length
             enough = enough if fun > ZERO * descent.noise.value else math.inf
             goal = max(min(_REQUIRED * force, enough), _DEEPEST * force)
@@ -101,7 +112,7 @@ class Trial(Compiled):
             system.goal, system.deadline = max(goal, system.wish), self.deadline
         else:
             descent.damping = min(descent.damping, 1.0)
-            system.goal = system.wish = max(1e-4 * force, 0.3 * _QUIET * tol * length)
+            system.goal = system.wish = max(1e-4 * force, 0.3 * min(_QUIET * tol * length, force))
         descent.find_newton_step(max(0.3 * DISTANCE * tol, 1e-9), self.cg_limit, True)
         self.steps += 1
         self.cg_limit = self.cg_limit if system.is_solved else min(2 * self.cg_limit, MOST_CG)
@@ -111,9 +122,8 @@ class Trial(Compiled):
         descent, system, metric = self.descent, self.descent.system, self.hessian.metric
         self.gain += 0.5 * descent.t * descent.decrement  # from slopes: values may be too blurred
         if descent.t < _CUT and not descent.noise.drowns(self.force):
-            is_slow = self.lagrangian.work > self.step_began + self.moment
-            is_slow &= not system.has_factored
-            if self.has_passed and is_slow and self.error(0.0, 0.0) <= self.run.tol:
+            is_overdue = self.lagrangian.work > self.passed_at + _OVERTIME * self.moment
+            if is_overdue and self.error(0.0, 0.0) <= self.run.tol:
                 return True
             self.deadline = max(self.deadline, self.lagrangian.work + self.moment)
         # Large rows of F can hide the mismatch of small ones, but not what their multipliers gain.
@@ -124,7 +134,7 @@ class Trial(Compiled):
         rests_on_sag = descent.sags and unrest <= EXACT_ON_A_SAG
         is_idle &= descent.force() > _BORNE_OUT * self.force or descent.noise.drowns(self.force)
         left = descent.noise.beyond(descent.force())
-        if is_idle and has_settled and self.has_passed and self.error(0.0, left) <= self.run.tol:
+        if is_idle and has_settled and self.has_passed() and self.error(0.0, left) <= self.run.tol:
             return True
         if not (self.is_testing and system.is_solved):
             return False
@@ -133,7 +143,8 @@ class Trial(Compiled):
         foreseen = metric.force(system.residual) + descent.ridge_force()
         error = self.error(max(1.0 - descent.t, 0.0), max(left, foreseen))
         passes = left <= _BORNE_OUT * self.force and error <= self.run.tol
-        self.has_passed |= passes
+        if passes and not self.has_passed():
+            self.passed_at = self.lagrangian.work
         return passes and (is_exact or rests_on_sag or is_idle or not self.has_time())
 
     def is_drifting(self) -> bool:

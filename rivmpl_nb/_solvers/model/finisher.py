@@ -25,6 +25,10 @@ class Finisher(Compiled):
         """Finish from the model's witnesses."""
         raise NotImplementedError
 
+    def is_stiff_chain(self) -> float:
+        """Whether the Newton matrix is a band, on which Newton's method is the faster one."""
+        raise NotImplementedError
+
     def iterate(self) -> float:
         """One step, which may call `run.accept` once, and which stops the run if CONFIRMED."""
         raise NotImplementedError
@@ -38,5 +42,31 @@ class Finisher(Compiled):
         raise NotImplementedError
 
     _interface = Interface(
-        "Finisher", [judge, begin_warming, begin_from_afar, begin_nearby, iterate, report, work]
+        "Finisher",
+        [
+            judge,
+            begin_warming,
+            begin_from_afar,
+            begin_nearby,
+            is_stiff_chain,
+            iterate,
+            report,
+            work,
+        ],
     )
+
+
+class Vouched(Finisher):
+    """For a run without iterations, at a point that has passed its trial in a smaller problem."""
+
+    def judge(self) -> float:
+        return CONFIRMED
+
+    def is_stiff_chain(self) -> float:
+        return False
+
+    def iterate(self) -> float:
+        return EXHAUSTED
+
+    def work(self) -> float:
+        return 0.0

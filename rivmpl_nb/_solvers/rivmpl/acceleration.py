@@ -33,7 +33,8 @@ class Accelerator(Compiled):
     ) -> None:
         self.subproblem, self.model, self.enabled = subproblem, subproblem.model, pairs.memory > 0
         self.scales, self.certificate = subproblem.scales, certificate
-        self.quasi_newton = pairs
+        self.quasi_newton, model = pairs, self.model
+        self.has_preconditioner = model.is_one_term and model.terms[0].mapping.has_preconditioner
         self.point, self.direction, self.tangent = np.empty((3, *self.model.point.shape))
         self.ahead = False  # the next step starts at `point`
         self.uses_momentum = True
@@ -54,13 +55,13 @@ class Accelerator(Compiled):
         self.streak += 1
         if self.streak > 1:
             self.trust = min(1.0, 2.0 * self.trust)
-        if self.uses_momentum or self.quasi_newton.count == 0:
+        if self.uses_momentum or self.quasi_newton.size() == 0:
             share, gradient = self.streak / (self.streak + 3.0), self.certificate.residual
             slope = _momentum(old, new, share, step, gradient, direction)
             if self.uses_momentum and self.momentum_is_spent(slope):
                 self.hand_over()
-        if not self.uses_momentum and self.quasi_newton.count > 0:
-            self.quasi_newton.direction(direction, self.quasi_newton.can_precondition())
+        if not self.uses_momentum and self.quasi_newton.size() > 0:
+            self.quasi_newton.direction(direction, 1.0 if self.can_precondition() else 0.0)
             if self.trust < 1.0:
                 combine(1.0 - self.trust, step, self.trust, direction, direction)
         model.manifold.project(model.point, direction, self.tangent)
@@ -70,12 +71,15 @@ class Accelerator(Compiled):
         model.manifold.retract(model.point, self.tangent, self.point)
         self.ahead = math.isfinite(norm(self.point))
 
+    def can_precondition(self) -> bool:
+        return self.has_preconditioner and self.model.is_folded[0]
+
     def momentum_is_spent(self, slope: float) -> bool:
         if self.streak <= RESUMED_STREAK + 2:
             return False
         # Below the rounding of the objective, momentum can crawl for ever and never fail.
         unseen = self.streak > UNSEEN_STREAK and self.subproblem.decrease < self.scales.rounding()
-        return slope > 0.0 or unseen or self.quasi_newton.can_precondition()
+        return slope > 0.0 or unseen or self.can_precondition()
 
     def falls_back_into_valley(self, current: float, value: float) -> bool:
         """Whether a step from `point` undid most of its excess over the current objective.
