@@ -2,7 +2,7 @@
 
 from .bytecode import is_library
 from .clock import clock
-from .entries import shared
+from .entries import is_cache_cold, shared
 from .explain import CompileError
 from .interface import Interface
 from .kernel import JIT_ENABLED, chosen_by, compiled_as, kernel
@@ -19,6 +19,7 @@ __all__ = [
     "clock",
     "compiled_as",
     "instantiate",
+    "is_cache_cold",
     "is_library",
     "kernel",
     "shared",

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import gc
 import hashlib
+import itertools
 import sys
 import warnings
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from llvmlite import binding
 from . import cache, internals
 from .fingerprint import fingerprint
 from .internals import Entry
-from .kernel import OPTIONS
+from .kernel import JIT_ENABLED, OPTIONS
 
 # This package generates code that no fingerprint sees. Read now, while it matches what is loaded.
 _GENERATOR = hashlib.sha256(
@@ -55,6 +56,7 @@ def _announce() -> None:
 
 _shared: dict[str, tuple[Callable[..., None], tuple[Any, ...]]] = {}
 _bound: dict[str, Entry] = {}
+_compiled_shared: set[str] = set()
 
 
 def shared(function: Callable[..., None], argument_types: tuple[Any, ...]) -> Any:
@@ -64,16 +66,27 @@ def shared(function: Callable[..., None], argument_types: tuple[Any, ...]) -> An
     return internals.call_by_symbol(symbol, argument_types)
 
 
+def is_cache_cold() -> bool:
+    """Whether it lacks the shared functions, which come first, or did so in this process."""
+    if _compiled_shared or not JIT_ENABLED:
+        return JIT_ENABLED
+    unbound = (fingerprint(*_shared[name]) for name in _shared if name not in _bound)
+    return any(recall(content) is None for content in itertools.islice(unbound, 1))
+
+
 def load_or_compile(content: str | None, build: Callable[[], Entry], library_only: bool) -> Entry:
     """`content` is a fingerprint of the code, or None to leave the cache alone."""
     with internals.compiler_lock:
         for symbol in [name for name in _shared if name not in _bound]:  # one may call the earlier
-            function, argument_types = _shared[symbol]
-            options = {**OPTIONS, "no_cpython_wrapper": False}
-            make = functools.partial(internals.compile_entry, function, argument_types, **options)
-            _bound[symbol] = _load_or_compile(fingerprint(function, argument_types), make, True)
+            make = functools.partial(_compile_shared, symbol)
+            _bound[symbol] = _load_or_compile(fingerprint(*_shared[symbol]), make, True)
             binding.add_symbol(symbol, _bound[symbol].address)
         return _load_or_compile(content, build, library_only)
+
+
+def _compile_shared(symbol: str) -> Entry:
+    _compiled_shared.add(symbol)
+    return internals.compile_entry(*_shared[symbol], **{**OPTIONS, "no_cpython_wrapper": False})
 
 
 def _load_or_compile(content: str | None, build: Callable[[], Entry], library_only: bool) -> Entry:

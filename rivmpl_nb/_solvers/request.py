@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._compile import instantiate
 from .._linalg import Matrix
 from .._problem import Problem
 from ..operators._scores import sharing_scores
 from .assembly import Form, Parts, assemble
 from .continuation import Continuation
 from .driver import Driver, Progress
+from .head_start import instantiate_method
 from .methods import METHODS
 from .model.finisher import Vouched
 from .model.run import Run
@@ -56,7 +56,7 @@ class Request:
         if self.estimates is not None:
             built.finisher = Vouched()
             parts.certificate.gap, parts.certificate.distance = self.estimates
-        method = instantiate(built)
+        method = instantiate_method(built, self.n_threads)
         driver = Driver(method, run, self.max_time, self.callback, self.progress)
         driver.pauses = partial(self.pauses, parts) if self.pauses else None
         result = self._result(driver.drive(self.n_threads), driver, parts)
