@@ -51,11 +51,15 @@ class Band(Compiled):
         hessian.pull_change(comb, step, blind)
 
     def is_banded(self, comb: Matrix) -> bool:
+        """With every kink weakly held, which shows the structure, and with the present ones."""
+        return self.stays_in_band(comb, True) and self.stays_in_band(comb, False)
+
+    def stays_in_band(self, comb: Matrix, blind: bool) -> bool:
         teeth, response, state = comb.ravel(), self.hessian.total.ravel(), 1
         for i in range(teeth.size):
             state = 48271 * state % 2147483647
             teeth[i] = 1.0 if i == 0 or (state >> 8) % _DENSITY == 0 else 0.0
-        self.respond(comb, True)
+        self.respond(comb, blind)
         leak = total = 0.0
         for i in range(teeth.size):
             nearby = 0.0
@@ -63,7 +67,7 @@ class Band(Compiled):
                 nearby += teeth[j] if 0 <= j < teeth.size else 0.0
             total += response[i] ** 2
             leak += 0.0 if nearby else response[i] ** 2
-        return leak < _LEAK * total
+        return leak < _LEAK * total or (total == 0.0 and not blind)
 
     def measure(self, comb: Matrix) -> None:
         """Each entry beside the diagonal shows twice. The smaller reading has no leak in it."""

@@ -1,8 +1,8 @@
 """A cheap stand-in for the inverse of the Newton matrix, in two layers.
 
-M holds the metric and the kinks of the first term on x itself. A few more constraints B u = 0 are
-as stiff as those kinks: tangency, and the kinks of terms with a small image. Woodbury's identity
-adds them, as M^-1 - M^-1 B^T (B M^-1 B^T + E)^-1 B M^-1.
+M holds the metric and the kinks of the first term on x itself or, on a chain, the whole band. A few
+more constraints B u = 0 are as stiff as those kinks: tangency, and the kinks of terms with a small
+image. Woodbury's identity adds them, as M^-1 - M^-1 B^T (B M^-1 B^T + E)^-1 B M^-1.
 """
 
 import math

@@ -16,9 +16,7 @@ _UNEVEN = 30.0  # the metric's largest entry over its typical one, beyond which 
 # a trial, below which x escapes past kinks that hardly hold it.
 _COLDEST, _FIRST_LEVEL, _TRIAL_LEVEL = 0.01, 3.0, 3e3
 _TRIAL_TRAVEL = 0.003  # of the length of x: after more, a trial needs the metric fitted again
-_STIFF = (
-    300.0  # the curvature of f over the force of the terms, beyond which RiVMPL crawls on a chain
-)
+_STIFF = 300.0  # f's curvature over the terms' force, beyond which RiVMPL crawls on a chain
 _LUCK = 20.0  # in units of tol
 _STIFFENINGS = 2  # by ten, where a trial meets negative curvature that the kinks may hold
 
@@ -60,16 +58,12 @@ class Refinement(Rounds, Finisher):
             self.trial.open()
 
     def is_stiff_chain(self) -> float:
-        hessian, scales, band = (
-            self.descent.hessian,
-            self.scales,
-            self.descent.system.preconditioner.band,
-        )
+        scales, band = self.scales, self.descent.system.preconditioner.band
         is_stiff = scales.curvature * scales.length > _STIFF * scales.force
         if not (band.is_possible and (is_stiff or len(self.lagrangian.mapped))):
             return False
         self.restart(NEWTON, NEWTON_LEVEL)
-        hessian.measure_length()
+        self.descent.hessian.linearize()
         is_banded = band.is_banded(self.descent.system.search)
         self.model.resume()
         return is_banded

@@ -1,7 +1,8 @@
 """The method of multipliers in x: rounds of descent on the Lagrangian, each with new multipliers.
 
 It has three stages. Warming follows a fixed, slow rise of sigma from almost nothing, on a landscape
-that has few local minima. L-BFGS then takes the rounds while they are short, and Newton the rest.
+that has few local minima. L-BFGS then takes the rounds while they are short, and Newton the rest,
+unless L-BFGS wins them back in a contest.
 """
 
 import math
@@ -258,11 +259,9 @@ class Rounds(Compiled):
         self.least_force = min(self.least_force, new_force)
         self.cuts = self.cuts + 1 + (descent.t < 0.1) if descent.t < 0.5 else max(self.cuts - 1, 0)
 
-        is_due = (
-            trial.wants_multipliers()
-            if trial.is_open
-            else at_floor or not self.needs_only_descent(fun)
-        )
+        is_due = at_floor or not self.needs_only_descent(fun)
+        if trial.is_open:
+            is_due = trial.wants_multipliers()
         left, gain = descent.decrement * ratio(new_force, force) ** 2, lagrangian.dual_gain()
         is_undamped = (
             descent.ridge_force() * self.metric.length(descent.system.step)
@@ -283,10 +282,8 @@ class Rounds(Compiled):
             lagrangian.evaluate(lagrangian.point)
 
     def end_newton_round(self) -> None:
-        descent, is_on_trial = self.descent, self.trial.is_open
-        is_factored = (
-            descent.system.factor.is_ready or descent.system.preconditioner.has_constraints
-        )
+        descent, system, is_on_trial = self.descent, self.descent.system, self.trial.is_open
+        is_factored = system.factor.is_ready or system.preconditioner.has_constraints
         growth = _NEWTON_GROWTH
         if self.round_steps <= _EASY_ROUND and (is_on_trial or is_factored):
             growth = _EASY_GROWTH
