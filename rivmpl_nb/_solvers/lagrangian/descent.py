@@ -21,7 +21,7 @@ _RESOLUTION = 1e-2  # of the length of x: how far rounding errors in the gradien
 _NEWTON_FLAT, _QUASI_NEWTON_FLAT = 0.25, 0.9
 # Where every term has a caution, that follows the steps as the damping does, and keeps it low.
 _LEAST_CAUTION, _CAUTIOUS_DAMPING = 1e-3, 1.0
-_FAILED_STEP = 0.5
+_SPOILT, _BLURRING, _MOST_BLUR = 0.5, 5.0, 1e-7  # a step; the ridge's factor and limit after it
 _PROP = 10.0  # over the level of sigma
 
 
@@ -38,10 +38,11 @@ class Descent(Compiled):
         # A symmetry also turns the multipliers of kinks, which `add_sag` cannot see. A ridge of
         # that size then props the Lagrangian up, and leaves any real saddle concave.
         self.props_sag = False
+        self.blur = 0.0  # a ridge that outweighs the errors of the Hessian
         self.t, self.move = 1.0, 0.0  # of the last step: its size, and its length relative to x
 
     def restart(self) -> None:
-        self.props_sag, self.caution = False, 0.0
+        self.props_sag, self.caution, self.blur = False, 0.0, 0.0
         self.metric.reset(self.scales.typical_curvature())
         self.pairs.forget()
         self.system.restart()
@@ -82,9 +83,7 @@ class Descent(Compiled):
                 prop += _PROP * weight * split.unit / split.sigma
         system.floor = self.noise.floor()
         ridge = self.damping * force + self.noise.least_gradient() / resolution
-        if self.hessian.is_precise and self.t < _FAILED_STEP:  # as along a symmetry
-            ridge += self.hessian.blur()
-        system.ridge = ridge / max(self.hessian.length, force) + prop
+        system.ridge = ridge / max(self.hessian.length, force) + prop + self.blur
         system.solve(limit)
         self.decrement = -dot(self.lagrangian.gradient, system.step)
 
@@ -98,12 +97,24 @@ class Descent(Compiled):
             split.foresee(self.lagrangian.point, step)
         self.t = t = self.line_search.search(step, _NEWTON_FLAT, self.noise.value, stretches)
         self.move = t * self.metric.length(self.system.step) / self.hessian.length
+        is_spoilt = t < _SPOILT and self.hessian.is_precise and self.hessian.is_curved()
+        self.blur = self.next_blur() if is_spoilt else 0.0
         factor = 1.0 / _DAMPING_STEP if t > FULL_STEP else min(0.5 / max(t, EPS), _DAMPING_STEP)
         self.damping = min(max(self.damping * factor, _LEAST_DAMPING), self.most_damping)
         if t > FULL_STEP:
             self.caution *= factor if self.caution > _LEAST_CAUTION else 0.0
         else:
             self.caution = min(max(self.caution * factor, _LEAST_CAUTION), 1.0)
+
+    def next_blur(self) -> float:
+        """Along a symmetry, errors of the differences pass for curvature, and spoil the step.
+
+        It lasts for one step. A ridge that stayed would hide the flattest directions from a trial.
+        """
+        blur = self.hessian.rounding()
+        if self.t == 0.0 and self.system.is_concave:
+            blur = max(blur, _BLURRING * self.system.ridge)
+        return min(blur, _MOST_BLUR)
 
     def take_quasi_newton_step(self) -> None:
         lagrangian, pairs, step = self.lagrangian, self.pairs, self.system.step

@@ -46,10 +46,10 @@ class Hessian(Compiled):
             is_curved |= not split.is_linear
         return is_curved
 
-    def blur(self) -> float:
-        """The ridge, times the length of x, below which the differences see only rounding."""
-        is_short = self.reach <= _LONGEST_ON_A_CURVE
-        return 4.0 * EPS * self.metric.force(self.lagrangian.pull) / _LONGEST_ON_A_CURVE * is_short
+    def rounding(self) -> float:
+        """The ridge below which the short differences of a curved problem see nothing."""
+        error = 4.0 * EPS * self.metric.force(self.lagrangian.pull) / self.length
+        return error / _LONGEST_ON_A_CURVE if self.reach <= _LONGEST_ON_A_CURVE else 0.0
 
     def measure_length(self) -> None:
         metric, scales = self.metric, self.scales
