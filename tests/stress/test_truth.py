@@ -36,7 +36,7 @@ def test_a_trial_that_kinks_held_up_corrects_its_multipliers(seed):
     assert sum(result.success for result in results) >= 2
 
 
-@pytest.mark.parametrize("seed", [21258, 22549, 22855, 22991])
+@pytest.mark.parametrize("seed", [21258, 22549, 22855, 22991, 72056, 75833])
 def test_a_flat_direction_is_not_left_untried(seed):
     case = truth.case(seed)
     assert not truth.lies(case, rv.solve(case.problem, case.x0, random_state=seed))
