@@ -14,12 +14,16 @@ from typing import Any
 import numpy as np
 
 from .._compile import Compiled, instantiate, is_cache_cold
-from .._problem import Problem
 from .._threads import default_threads
-from ..operators import L1, Euclidean, Identity
-from .assembly import assemble
+from ..operators._protocol import Manifold, Smooth
+from .cost import estimate
+from .lagrangian.refinement import Refinement
+from .model.certificate import Certificate
 from .model.finisher import Finisher
+from .model.model import Model
+from .model.quasi_newton import QuasiNewton
 from .model.run import Method, Run
+from .model.scales import Scales
 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m.compile_finisher()"
 _has_had_its_chance = False
@@ -51,9 +55,12 @@ def _start(n_threads: int | None) -> subprocess.Popen[bytes] | None:
 
 
 def compile_finisher() -> None:
-    problem = Problem(Euclidean(2), terms=[(L1(), Identity())])
-    run = Run(np.zeros(problem.shape), 0.0, 0.0, 0.0, 0)
-    finisher = assemble(problem, [Identity()], run, None).finisher
+    """Its code depends on no operator, so the bare roles stand in for them."""
+    manifold = Manifold()
+    manifold.shape = (2, 1)
+    model, run = Model(manifold, Smooth(), []), Run(np.zeros(manifold.shape), 0.0, 0.0, 0.0, 0)
+    cost = estimate(manifold.shape, 0, 0)
+    finisher = Refinement(run, Certificate(Scales(model)), cost, QuasiNewton(model))
     _cut_loose(finisher, set())
     instantiate(finisher)
 
