@@ -8,12 +8,12 @@ import math
 
 from ..._compile import Compiled
 from ..cost import Cost
+from .descent import CUT_STEP
 from .function import Lagrangian
 
 # Newton's turn, in Hessian products: so many dense factorizations, or this much if there are none,
 # and at least so many moments.
 _FACTORIZATIONS, _WITHOUT_FACTOR, _MOMENTS = 2.0, 2000.0, 20.0
-_CUT = 0.5
 _LAP = 0.25  # of Newton's turn
 _HANDICAP = 0.3  # on Newton's rate: it came first, when more was to be gained
 _PATIENCE = 3.0  # the factor on Newton's turn after L-BFGS has lost its first lap
@@ -39,7 +39,7 @@ class Contest(Compiled):
         """After a Newton step of this size."""
         self.gain += decrease
         work = self.lagrangian.work - self.began
-        if t >= _CUT or work < self.turn:
+        if t >= CUT_STEP or work < self.turn:
             return False
         self.rate_to_match, self.laps = max(_HANDICAP * self.gain, noise) / work, 0
         self.begin()

@@ -21,7 +21,8 @@ _RESOLUTION = 1e-2  # of the length of x: how far rounding errors in the gradien
 _NEWTON_FLAT, _QUASI_NEWTON_FLAT = 0.25, 0.9
 # Where every term has a caution, that follows the steps as the damping does, and keeps it low.
 _LEAST_CAUTION, _CAUTIOUS_DAMPING = 1e-3, 1.0
-_SPOILT, _BLURRING, _MOST_BLUR = 0.5, 5.0, 1e-7  # a step; the ridge's factor and limit after it
+CUT_STEP = 0.5  # a shorter Newton step was cut, by a kink or by errors of the Hessian
+_BLURRING, _MOST_BLUR = 5.0, 1e-7  # the ridge's factor and limit after the second kind
 _PROP = 10.0  # over the level of sigma
 
 
@@ -97,7 +98,7 @@ class Descent(Compiled):
             split.foresee(self.lagrangian.point, step)
         self.t = t = self.line_search.search(step, _NEWTON_FLAT, self.noise.value, stretches)
         self.move = t * self.metric.length(self.system.step) / self.hessian.length
-        is_spoilt = t < _SPOILT and self.hessian.is_precise and self.hessian.is_curved()
+        is_spoilt = t < CUT_STEP and self.hessian.is_precise and self.hessian.is_curved()
         self.blur = self.next_blur() if is_spoilt else 0.0
         factor = 1.0 / _DAMPING_STEP if t > FULL_STEP else min(0.5 / max(t, EPS), _DAMPING_STEP)
         self.damping = min(max(self.damping * factor, _LEAST_DAMPING), self.most_damping)

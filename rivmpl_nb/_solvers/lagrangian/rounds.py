@@ -16,7 +16,7 @@ from ..model.quasi_newton import QuasiNewton
 from ..model.run import Run
 from ..model.scales import ratio
 from .contest import Contest
-from .descent import Descent
+from .descent import CUT_STEP, Descent
 from .function import Lagrangian
 from .hessian import Hessian
 from .penalties import Penalties
@@ -257,7 +257,9 @@ class Rounds(Compiled):
         is_lower = new_force < 0.7 * self.least_force and not at_floor
         self.idle = 0 if gains or is_lower else self.idle + 1
         self.least_force = min(self.least_force, new_force)
-        self.cuts = self.cuts + 1 + (descent.t < 0.1) if descent.t < 0.5 else max(self.cuts - 1, 0)
+        self.cuts = (
+            self.cuts + 1 + (descent.t < 0.1) if descent.t < CUT_STEP else max(self.cuts - 1, 0)
+        )
 
         is_due = at_floor or not self.needs_only_descent(fun)
         if trial.is_open:

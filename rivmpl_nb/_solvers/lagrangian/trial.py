@@ -22,7 +22,7 @@ from ..model.certificate import (
 )
 from ..model.run import Run
 from ..model.scales import ratio
-from .descent import MOST_CG, Descent
+from .descent import CUT_STEP, MOST_CG, Descent
 from .penalties import EXACT, EXACT_ON_A_SAG, Penalties
 
 # A trial goes on towards machine precision for a moment, or for this share of the solve's work.
@@ -38,10 +38,10 @@ _QUIET, _DAMPING = 10.0, 0.3
 _FIRST_CG_LIMIT = 1000  # or the work of the solve so far. It doubles while that is too little.
 _STILL = 1e-2  # of the length of x. It falls with each refutation, since trials are costly steps.
 _ENDLESS = 1e8  # times the natural step: a prox this long reaches the minimum of theta
-# A step that a kink cut this short shows that the multipliers are still wrong, which hides an error
+# A step that a kink cut short shows that the multipliers are still wrong, which hides an error
 # along flat directions. The trial then gets another moment, to correct them, unless it passed
 # this many moments ago.
-_CUT, _OVERTIME = 0.5, 10.0
+_OVERTIME = 10.0
 _BORNE_OUT = 0.5  # of the gradient: with more left, a kink lay where the system saw none
 
 
@@ -98,7 +98,7 @@ class Trial(Compiled):
         )
         self.force = force = descent.force()
         # A test has no caution, so it would only run into the kinks that cut the last step.
-        is_blocked = descent.is_cautious and descent.t < _CUT and self.steps % _TEST_EVERY > 0
+        is_blocked = descent.is_cautious and descent.t < CUT_STEP and self.steps % _TEST_EVERY > 0
         is_quiet = force <= _QUIET * tol * length and not is_blocked
         self.is_testing = is_quiet or descent.noise.drowns(force)
         if self.is_testing:
@@ -121,7 +121,7 @@ class Trial(Compiled):
         """After the step."""
         descent, system, metric = self.descent, self.descent.system, self.hessian.metric
         self.gain += 0.5 * descent.t * descent.decrement  # from slopes: values may be too blurred
-        if descent.t < _CUT and not descent.noise.drowns(self.force):
+        if descent.t < CUT_STEP and not descent.noise.drowns(self.force):
             is_overdue = self.lagrangian.work > self.passed_at + _OVERTIME * self.moment
             if is_overdue and self.error(0.0, 0.0) <= self.run.tol:
                 return True
