@@ -2,10 +2,12 @@
 
 import ctypes
 import os
+import signal
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Self
 
 import numpy as np
@@ -19,6 +21,21 @@ _free_lock = native.python_api("PyThread_free_lock", None, ctypes.c_void_p)
 
 _running: dict[int, "Team"] = {}  # by the address of the board
 _guard = threading.RLock()
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    handler, caught = signal.getsignal(signal.SIGINT), []
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            handler(*caught[0])
 
 
 class Team:
@@ -53,6 +70,7 @@ class Team:
         for helper in self.helpers:
             helper.join()
 
+    @_ctrl_c_deferred()  # or a helper could start, and be missing from those that `__exit__` ends
     def start(self) -> None:
         """On the user's thread, for which OpenMP and some BLAS keep their limits."""
         self.has_started = True

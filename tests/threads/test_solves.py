@@ -158,6 +158,26 @@ def test_ctrl_c_ends_the_helpers():
     assert result.status is rv.Status.INTERRUPTED and helpers() == 0
 
 
+def test_ctrl_c_while_a_helper_starts(monkeypatch):
+    if threading.current_thread() is not threading.main_thread():
+        pytest.skip("only the main thread gets signals")
+    start = threading.Thread.start
+
+    def interrupted(thread):
+        start(thread)
+        if thread.name == "rivmpl-helper-1":
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        result = short_solve(3, tol=0, max_iter=None)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert result.status is rv.Status.INTERRUPTED and helpers() == 0
+
+
 @pytest.fixture
 def asked(monkeypatch):
     """The `n_threads` of each solve that is a step of a longer job."""
