@@ -3,7 +3,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rivmpl_nb._linalg import Indices, Matrix, axpy, copy, gemm, gemm_tn
+from rivmpl_nb._linalg import Indices, Matrix, axpy, gemm, gemm_onto, gemm_tn
 
 from .._protocol import Manifold
 from ._orthonormal import Orthonormal
@@ -57,8 +57,7 @@ class Grassmann(Orthonormal):
 
     def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         self.normal_coordinates(x, u, self.square)
-        copy(u, out)
-        gemm(-1.0, x, self.square, 1.0, out)
+        gemm_onto(-1.0, x, self.square, 1.0, u, out)
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         self.project(x, v, self.moved)

@@ -79,8 +79,9 @@ def test_an_overwhelming_weight_does_not_excuse_the_rest(rho):
     assert not result.success or result.fun == pytest.approx(exact.fun, rel=1e-6)
 
 
-def test_squares_that_underflow_certify_nothing():
-    result = rv.solve(rv.problems.group_sparse_pca(1e-100 * DATA, 3, 0.5e-200, 0.5))
+@pytest.mark.parametrize("rho", [0.0, 0.5])
+def test_squares_that_underflow_certify_nothing(rho):
+    result = rv.solve(rv.problems.group_sparse_pca(1e-100 * DATA, 3, 0.5e-200, rho))
     assert not result.success
 
 

@@ -31,13 +31,8 @@ class Caution(Compiled):
         self.common = common if self.weight > 0.0 else 0.0
 
     def write_stiffness(self, sigma: float, out: Matrix) -> None:
-        image, y, grades, own = (
-            self.image.ravel(),
-            self.y.ravel(),
-            self.grades.ravel(),
-            self.own.ravel(),
-        )
-        stiffness, least, weight = out.ravel(), _SHARED * self.common, self.weight
+        image, y, own, stiffness = self.image.ravel(), self.y.ravel(), self.own.ravel(), out.ravel()
+        grades, least, weight = self.grades.ravel(), _SHARED * self.common, self.weight
         for i in range(own.size):
             full = sigma * grades[i] if grades.size else sigma
             force = abs(y[i] + full * image[i])
@@ -45,16 +40,11 @@ class Caution(Compiled):
 
     def foresee(self, sigma: float, change: Matrix) -> None:
         """An entry's caution grows by the factor by which this change of F overshoots its kink."""
-        image, y, grades, own = (
-            self.image.ravel(),
-            self.y.ravel(),
-            self.grades.ravel(),
-            self.own.ravel(),
-        )
-        changes, common, weight = change.ravel(), self.common, self.weight
+        image, y, own, moves = self.image.ravel(), self.y.ravel(), self.own.ravel(), change.ravel()
+        grades, common, weight = self.grades.ravel(), self.common, self.weight
         for i in range(own.size):
             full = sigma * grades[i] if grades.size else sigma
             force = y[i] + full * image[i]
             room = force - min(max(force, -weight), weight)
-            overshoot = min(-full * changes[i] / room, _MOST_GROWTH) if room else 0.0
+            overshoot = min(-full * moves[i] / room, _MOST_GROWTH) if room else 0.0
             own[i] = min(max(_KEPT * own[i], max(own[i], common) * overshoot), 1.0)

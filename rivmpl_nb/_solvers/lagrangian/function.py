@@ -34,10 +34,20 @@ class Lagrangian(Compiled):
         self.value = self.smooth_value = math.nan
 
     def evaluate(self, x: Matrix) -> None:
-        point = self.point
-        copy(x, point)
+        copy(x, self.point)
+        self.smooth_value = self.smooth.value_and_gradient(self.point, self.pull)
+        self.add_terms()
+
+    def reevaluate(self) -> None:
+        """At the same point, with other multipliers or sigmas."""
+        if len(self.mapped):
+            self.evaluate(self.point)
+        else:  # `pull` is still the gradient of f
+            self.add_terms()
+
+    def add_terms(self) -> None:
+        point, self.value = self.point, self.smooth_value
         self.manifold.linearize(point)
-        self.value = self.smooth_value = self.smooth.value_and_gradient(point, self.pull)
         for split in self.splits:
             self.value += split.evaluate(point)
         for split in self.mapped:

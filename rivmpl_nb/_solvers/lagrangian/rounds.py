@@ -52,6 +52,7 @@ _ROUND_SHARE = 0.3
 # the objective falls by this multiple of the smoothing's error.
 _CUTS, _FAR = 4, 10.0
 _SOFTENING, _CAUTIOUS_SOFTENING = 0.03, 0.2  # then; less where x could escape past the kinks
+_LEAST_GRADIENT = 1e-145  # below it the squares of residuals are zero, and a trial sees nothing
 _IDLE_IN_TRIAL, _IDLE = 3, 12  # Newton steps without any progress
 # These bound the steps that `max_iter` does not see: of one trial, and with no better point.
 _TRIAL_STEPS, _UNIMPROVED = 60, 2000
@@ -185,7 +186,7 @@ class Rounds(Compiled):
         self.rounds += 1
         run.n_subproblems += 1
         self.descent.pairs.interrupt()
-        lagrangian.evaluate(lagrangian.point)
+        lagrangian.reevaluate()
         # At the run's point the Lagrangian is below the objective, so this one has strayed.
         has_strayed = lagrangian.value > run.fun + 10.0 * self.noise()
         if has_strayed and self.stage != WARMING and not self.trial.is_open:
@@ -207,7 +208,8 @@ class Rounds(Compiled):
             self.certificate.residuals()
             self.fit(False)
         force = descent.force()
-        if not math.isfinite(force + lagrangian.value + descent.hessian.length):
+        underflows = 0.0 < self.certificate.gradient_scale < _LEAST_GRADIENT
+        if underflows or not math.isfinite(force + lagrangian.value + descent.hessian.length):
             return EXHAUSTED
         if trial.is_open:
             trial.find_step()
