@@ -31,6 +31,7 @@ _SHARE_OF_WORK = 0.1
 _FACTORED_STEPS = 4  # with a dense factor it takes at least these, and so tries new multipliers
 _PLAIN_STEPS = 10  # it takes new multipliers only after these, or once it has passed
 _TEST_EVERY = 5  # steps, even while kinks cut them short
+_PAST_A_KINK = 10.0  # of the last test's residual: that of the steps in between
 _REQUIRED, _WISHED, _DEEPEST = 0.03, 1e-5, 1e-7  # the residual of its system, over the gradient
 # The ridge grows with the gradient and hides flatter directions, so a gradient of more than this
 # many tol is first lowered. A damping far below 1 would let x drift along a symmetry.
@@ -53,14 +54,16 @@ class Trial(Compiled):
         self.is_open = self.is_testing = False
         self.passed_at = math.inf  # the work when a step did, and the trial only had time to go on
         self.steps = self.cg_limit = self.drifts = 0
+        self.last_goal = math.inf  # of a test
         self.gain = 0.0  # of all its steps
         self.force = 0.0  # the gradient before the step
         self.stillness = max(_STILL, DISTANCE * run.tol)  # the longest last step before a trial
-        self.move = np.empty_like(run.x)
+        self.move = np.empty_like(run.x)  # after `error`: the way to the minimizer
 
     def open(self) -> None:
         spent = self.lagrangian.work + self.run.work()
         self.is_open, self.passed_at, self.steps, self.gain = True, math.inf, 0, 0.0
+        self.last_goal = math.inf
         self.cg_limit = min(max(_FIRST_CG_LIMIT, int(spent)), MOST_CG)
         self.deadline = self.lagrangian.work + max(self.moment, _SHARE_OF_WORK * spent)
 
@@ -110,9 +113,13 @@ class Trial(Compiled):
                 min(_WISHED * force, 0.1 * goal), min(descent.noise.least_gradient(), enough)
             )
             system.goal, system.deadline = max(goal, system.wish), self.deadline
+            self.last_goal = system.goal
         else:
             descent.damping = min(descent.damping, 1.0)
-            system.goal = system.wish = max(1e-4 * force, 0.3 * min(_QUIET * tol * length, force))
+            goal = 0.3 * min(_QUIET * tol * length, force)
+            if is_blocked:  # a looser step would only back out of the kink, and never pass it
+                goal = min(goal, _PAST_A_KINK * self.last_goal)
+            system.goal = system.wish = max(1e-4 * force, goal)
         descent.find_newton_step(max(0.3 * DISTANCE * tol, 1e-9), self.cg_limit, True)
         self.steps += 1
         self.cg_limit = self.cg_limit if system.is_solved else min(2 * self.cg_limit, MOST_CG)
@@ -175,10 +182,10 @@ class Trial(Compiled):
         distance = ratio(norm(move), self.certificate.scales.unit_length())
         distance, zeros = max(distance, ratio(metric.length(move), length)), 0.0
         for split in lagrangian.on_x:
-            before, now, changes = split.term.z.ravel(), split.z.ravel(), move.ravel()
+            before, now, changes = split.term.z.ravel(), split.z.ravel(), split.change.ravel()
             for i in range(changes.size):
                 changes[i] = before[i] - now[i] if (before[i] == 0.0) != (now[i] == 0.0) else 0.0
-            zeros = max(zeros, ratio(metric.length(move), length))
+            zeros = max(zeros, ratio(metric.length(split.change), length))
         error = self.certificate.estimated_error(
             gap, force * length, is_isolated * distance, is_isolated * zeros, descent.noise.value
         )
