@@ -37,6 +37,10 @@ class Operator(Compiled):
         """Itself for an input that is zero outside these rows, and that consists of them alone."""
         return None
 
+    def on_spans(self) -> "Operator | None":
+        """Itself on the Grassmannian, if it cannot tell X from X Q for an orthogonal Q."""
+        return None
+
     def prepared(self, shape: Shape) -> Self:
         """A copy that is ready to run on matrices of this shape."""
         self.check_shape(shape)
@@ -103,6 +107,7 @@ class Mapping(Operator, Arithmetic):
 
     is_identity = False
     has_preconditioner = False
+    row_products = 0.0  # if F holds the entries of X X^T: their factor in it
     can_omit_image = False  # `linearize` takes an `out` without entries, and then only stores
 
     def output_shape(self, shape: Shape) -> Shape:
@@ -118,6 +123,10 @@ class Mapping(Operator, Arithmetic):
 
     def tiled(self, consumer: "TileConsumer") -> "TiledMapping | None":
         """A stand-in that never stores F, for regularizers that have `is_uniform`."""
+        return None
+
+    def turn_to_zero(self, x: Matrix) -> Matrix | None:
+        """The orthogonal Q nearest to I for which F(x Q) = 0, if every x has one."""
         return None
 
     def apply(self, x: Matrix, out: Matrix) -> None:

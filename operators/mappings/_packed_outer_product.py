@@ -133,6 +133,7 @@ def _add_groups(first: int, last: int, sums: Matrix, scratch: Matrix, out: Matri
 
 
 class PackedOuterProduct(PackedMapping):
+    row_products = 2.0
     can_omit_image = True
 
     def output_shape(self, shape: Shape) -> Shape:

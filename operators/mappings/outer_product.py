@@ -8,6 +8,8 @@ from ._tiled_outer_product import TiledOuterProduct
 class OuterProduct(Mapping):
     """F(X) = X X^T"""
 
+    row_products = 1.0
+
     def output_shape(self, shape: Shape) -> Shape:
         return shape[0], shape[0]
 

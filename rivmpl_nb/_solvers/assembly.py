@@ -80,6 +80,7 @@ def choose_mappings(
         mapping = cheapest_mapping(term, shape) if cheapest else term.mapping
         mappings.append(mapping := Identity() if i in lifted else mapping)
         entries += 2 * mapping.working_entries(shape)  # Newton's method has a copy
+        entries += (shape[1] + 3) * math.prod(shape) if mapping.row_products else 0  # `RowBlocks`
         entries += _ARRAYS_PER_IMAGE * math.prod(mapping.output_shape(shape))
     for data in _data_of([problem.manifold, problem.smooth, mappings]):
         entries += _ARRAYS_PER_PRODUCT * data.shape[0] * shape[1]

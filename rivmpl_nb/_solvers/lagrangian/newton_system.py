@@ -29,7 +29,7 @@ class NewtonSystem(Compiled):
         self.step, self.residual, self.search, self.product = (
             np.empty_like(hessian.normal) for _ in range(4)
         )
-        self.needs_constraints = False
+        self.needs_more = False
         self.debt = 0.0  # the work of CG that a new factor would have saved
 
         # The caller's orders. CG lowers the residual to `goal`, and on while the step still grows.
@@ -42,24 +42,26 @@ class NewtonSystem(Compiled):
     def restart(self) -> None:
         self.debt = 0.0
         self.preconditioner.band.restart()
-        self.factor.is_ready = self.needs_constraints = self.hessian.is_precise = False
+        self.factor.is_ready = self.needs_more = self.hessian.is_precise = False
 
     def solve(self, limit: int) -> None:
         """It gives up after `limit` steps, on a long step, or where the matrix is not definite."""
         preconditioner, factor, count = self.preconditioner, self.factor, self.preconditioner.count
         has_kinks = len(self.lagrangian.on_x) + len(preconditioner.small) > 0
+        has_kinks |= preconditioner.has_blocks
         if not factor.is_ready:
             least = (1.0 - _BEFORE_FACTOR) * factor.cost if factor.cost < math.inf else 0.0
             self.debt = max(least, self.debt - _EASY_SYSTEM)
             preconditioner.prepare(self.ridge)
             count *= has_kinks or preconditioner.band.is_ready or not self.metric.is_even
-            if count > 0 and not self.needs_constraints:
+            has_more = count > 0 or preconditioner.has_blocks
+            if has_more and not self.needs_more:
                 trial = min(limit, 10 + count // 3)
                 if self.conjugate_gradient(trial) < trial and self.debt <= factor.cost:
                     return
-                self.needs_constraints = not preconditioner.band.is_ready  # they cost more with it
-            if count > 0 and self.debt <= factor.cost:
-                preconditioner.add_constraints()
+                self.needs_more = not preconditioner.band.is_ready  # constraints cost more with it
+            if has_more and self.debt <= factor.cost:
+                preconditioner.strengthen(count > 0)
         self.conjugate_gradient(limit)
         if self.debt > factor.cost:
             self.hessian.is_precise = self.has_factored = True

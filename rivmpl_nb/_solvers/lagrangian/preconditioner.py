@@ -1,8 +1,9 @@
 """A cheap stand-in for the inverse of the Newton matrix, in two layers.
 
-M holds the metric and the kinks of the first term on x itself or, on a chain, the whole band. A few
-more constraints B u = 0 are as stiff as those kinks: tangency, and the kinks of terms with a small
-image. Woodbury's identity adds them, as M^-1 - M^-1 B^T (B M^-1 B^T + E)^-1 B M^-1.
+M holds the metric and the kinks of the first term on x itself, and where there are any, a chain's
+band or the rows' blocks. A few more constraints B u = 0 are as stiff as those kinks: tangency, and
+the kinks of terms with a small image. Woodbury's identity adds them, as
+M^-1 - M^-1 B^T (B M^-1 B^T + E)^-1 B M^-1.
 """
 
 import math
@@ -21,6 +22,7 @@ from .band import Band
 from .dense_factor import factor_shifted
 from .hessian import Hessian
 from .passes import times
+from .row_blocks import Blocks, blocks_of
 from .split import Split
 
 _TANGENCY = 1e-3  # its E, as a share of the least of M^-1: coordinates may be redundant
@@ -34,6 +36,10 @@ class Preconditioner(Compiled):
         on_x = [term for term in model.terms if term.is_identity]
         self.regularizer: Any = on_x[0].another_regularizer() if on_x else Regularizer._interface
         self.band = Band(hessian)
+        blocks = blocks_of(lagrangian)
+        self.has_blocks = blocks is not None
+        self.blocks: Any = blocks or Blocks._interface
+        self.uses_blocks = False
         self.step = 0.0  # of its prox, or 0 if it is not used
         self.shifted, self.held, self.free = (np.empty(shape) for _ in range(3))
         self.first, self.second = np.empty(shape), np.empty(shape)
@@ -52,7 +58,7 @@ class Preconditioner(Compiled):
     def prepare(self, ridge: float) -> None:
         """M^-1 = held + free W free, where W is the Jacobian of a prox in the metric."""
         metric, sigma = self.hessian.metric, 0.0
-        self.step, self.has_constraints = 0.0, False
+        self.step, self.has_constraints, self.uses_blocks = 0.0, False, False
         if not self.by_mapping:
             self.band.prepare(ridge, self.first)
         for split in self.lagrangian.on_x[:1]:
@@ -72,6 +78,15 @@ class Preconditioner(Compiled):
             stiffness = split.stiffness.ravel()
             for i in range(held.size if split.has_stiffness else 0):
                 held[i] /= 1.0 + held[i] * stiffness[i]
+
+    def strengthen(self, with_constraints: bool) -> None:
+        """After `prepare`: add what is costly to form."""
+        self.uses_blocks = self.has_blocks and not self.band.is_ready
+        if self.uses_blocks:
+            self.blocks.factor(self.held)
+            self.lagrangian.work += 0.25 * len(self.held[0]) + 1.0
+        if with_constraints:
+            self.add_constraints()
 
     def add_constraints(self) -> None:
         slack, start = self.slack, self.normal_rows * self.normal_columns
@@ -129,6 +144,8 @@ class Preconditioner(Compiled):
         """out = M^-1 r. The two may be the same."""
         if self.band.is_ready:
             self.band.solve(r, out)
+        elif self.uses_blocks:
+            self.blocks.solve(r, out)
         elif self.step > 0.0:
             times(self.free, r, self.hessian.moved)
             self.regularizer.prox_jacobian(self.shifted, self.step, self.hessian.moved, self.second)
