@@ -79,9 +79,14 @@ class PythonMatrix(DataMatrix):
         np.multiply(self.matrix.backward(w), factor, out=out)
 
 
+def is_stored(matrix: Any) -> bool:
+    """Whether a result of `_validate.matrix` has entries, and so runs no code of the user's."""
+    return not isinstance(matrix, MatrixFree)
+
+
 def columns_of(matrix: Any, columns: Indices) -> Any:
     """A copy of some columns of a result of `_validate.matrix`, or None if it has no entries."""
-    if isinstance(matrix, MatrixFree):
+    if not is_stored(matrix):
         return None
     return matrix[:, columns] if is_sparse(matrix) else matrix.take(columns, axis=1)
 

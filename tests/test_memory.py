@@ -209,8 +209,9 @@ def test_the_estimate_covers_the_peak(name, method, monkeypatch):
     rv.solve(problem, start, method, max_time=0)  # compilation is not to be counted
 
     def admit(n_bytes, what):
-        admitted.update(estimate=n_bytes, held=tracemalloc.get_traced_memory()[0])
-        tracemalloc.reset_peak()
+        if what == "solving this problem":
+            admitted.update(estimate=n_bytes, held=tracemalloc.get_traced_memory()[0])
+            tracemalloc.reset_peak()
 
     monkeypatch.setattr(_memory, "require", admit)
     peak = peak_bytes(lambda: rv.solve(problem, start, method, max_time=0.02))[1] - admitted["held"]

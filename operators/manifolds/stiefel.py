@@ -26,6 +26,11 @@ class Stiefel(Orthonormal):
     def on_rows(self, rows: Indices) -> "Stiefel":
         return Stiefel(len(rows), self.r, self.retraction)
 
+    def on_spans(self) -> Orthonormal:
+        from .grassmann import Grassmann  # which imports this module
+
+        return Grassmann(self.n, self.r)
+
     def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         gemm_tn(1.0, x, u, 0.0, out)
         symmetrize(out, out)

@@ -4,11 +4,13 @@ import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Indices, Matrix, gemm, gemm_tn
+from rivmpl_nb._linalg import EPS, Indices, Matrix, gemm, gemm_tn
 
-from .._matrices import columns_of
+from .._matrices import columns_of, is_stored
 from .._protocol import Mapping, Shape, require_rows
 from .._scores import scores_of
+
+_ROUNDINGS = 16.0
 
 
 @kernel
@@ -26,6 +28,16 @@ def _clear_diagonal(a: Matrix) -> None:
         a[i, i] = 0.0
 
 
+def _nearest_to_identity(axes: Matrix) -> Matrix:
+    """The columns, in another order and with other signs."""
+    turn, unplaced = np.empty_like(axes), np.abs(axes)
+    for _ in axes:
+        place, axis = divmod(int(unplaced.argmax()), len(axes))
+        turn[:, place] = np.copysign(1.0, axes[place, axis]) * axes[:, axis]
+        unplaced[place] = unplaced[:, axis] = -1.0
+    return turn
+
+
 class OffDiagonalGram(Mapping):
     """F(X) = X^T B^T B X with a zero diagonal: the covariances of the scores of `data`, B."""
 
@@ -41,6 +53,20 @@ class OffDiagonalGram(Mapping):
     def on_rows(self, rows: Indices) -> "OffDiagonalGram | None":
         kept = columns_of(self.data, rows)
         return None if kept is None else OffDiagonalGram(kept)
+
+    def turn_to_zero(self, x: Matrix) -> Matrix | None:
+        if not is_stored(self.data):
+            return None
+        with np.errstate(all="ignore"):
+            scores = self.data @ x
+            gram = scores.T @ scores
+        variances = np.diag(gram)
+        if not np.isfinite(gram).all():
+            return np.eye(len(gram))
+        # Among equal variances, the axes would follow the rounding errors.
+        if np.abs(gram - np.diag(variances)).max() <= _ROUNDINGS * EPS * variances.max():
+            return np.eye(len(gram))
+        return _nearest_to_identity(np.linalg.eigh(gram)[1])
 
     def allocate(self, shape: Shape) -> None:
         self.products = scores_of(self.data, shape)

@@ -63,6 +63,9 @@ class L21(Weighted):
     def on_rows(self, rows: Indices) -> "L21":
         return self
 
+    def on_spans(self) -> "L21":
+        return self
+
     def allocate(self, shape: Shape) -> None:
         self.per_row, self.shrink, self.radial = np.empty((3, shape[0]))
 

@@ -3,7 +3,7 @@ from typing import Any
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Indices, Matrix, dot
 
-from .._matrices import columns_of
+from .._matrices import columns_of, is_stored
 from .._protocol import Shape, Smooth, require_rows
 from .._scores import scores_of
 
@@ -22,6 +22,9 @@ class FactoredQuadratic(Smooth):
     def on_rows(self, rows: Indices) -> "FactoredQuadratic | None":
         kept = columns_of(self.factor, rows)
         return None if kept is None else FactoredQuadratic(kept, self.weight, self.offset)
+
+    def on_spans(self) -> "FactoredQuadratic | None":
+        return self if is_stored(self.factor) else None
 
     def allocate(self, shape: Shape) -> None:
         self.products = scores_of(self.factor, shape)

@@ -5,7 +5,7 @@ import numpy as np
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Indices, Matrix, dot
 
-from .._matrices import columns_of, data_matrix
+from .._matrices import columns_of, data_matrix, is_stored
 from .._protocol import Shape, Smooth, require_rows
 
 
@@ -23,6 +23,9 @@ class TraceQuadratic(Smooth):
     def on_rows(self, rows: Indices) -> "TraceQuadratic | None":
         kept = columns_of(self.matrix, rows)
         return None if kept is None else TraceQuadratic(kept[rows], self.weight, self.offset)
+
+    def on_spans(self) -> "TraceQuadratic | None":
+        return self if is_stored(self.matrix) else None
 
     def allocate(self, shape: Shape) -> None:
         self.data, self.scratch = data_matrix(self.matrix, symmetric=True), np.empty(shape)

@@ -11,6 +11,9 @@ class Zero(Smooth):
     def on_rows(self, rows: Indices) -> "Zero":
         return self
 
+    def on_spans(self) -> "Zero":
+        return self
+
     def value(self, x: Matrix) -> float:
         return 0.0
 

@@ -42,6 +42,7 @@ class Request:
     n_threads: int | None = None
     pauses: Callable[[Parts], bool] | None = None  # asked now and then; it stops like a callback
     estimates: tuple[float, float] | None = None  # a gap and a distance that stand for the trial
+    stretch: Callable[[Matrix, Matrix], float] | None = None  # the length of a move from x
 
     def run(self, problem: Problem, x: Matrix, warm: Result | None) -> Result:
         """It overwrites x."""
@@ -75,6 +76,10 @@ class Request:
             state["stationarity"] = math.inf
             for term in certificate.model.terms:
                 term.z[:] = term.xi[:] = math.nan
+        if self.stretch and self.estimates is None and state["distance"] > 0.0:
+            x = driver.run.x
+            length = self.stretch(x, parts.finisher.trial.move) / np.linalg.norm(x)
+            state["distance"] = max(state["distance"], length)
         return Result(
             x=driver.run.x.copy(),  # the witnesses keep the original
             status=status,

@@ -11,11 +11,12 @@ from .._problem import Problem
 from .assembly import choose_mappings, terms_to_stream
 from .constraints import has_constraints, solve_constrained
 from .driver import Progress
+from .free_basis import FreeBasis
 from .methods import recipe_for
 from .options import Options
 from .request import Request
 from .result import Iterate, Result
-from .working_rows import WorkingRows
+from .working_rows import run_on_working_rows
 
 
 def solve(
@@ -86,9 +87,11 @@ def solve(
         request = Request(method, options, mappings, tol, ftol, *limits, callback, bar, n_threads)
         if has_constraints(problem):
             return solve_constrained(problem, request, x, warm)
-        if is_default and (working_rows := WorkingRows(problem, request)).applies():
-            return working_rows.solve(x, warm)
-        return request.run(problem, x, warm)
+        if not is_default:
+            return request.run(problem, x, warm)
+        if (free_basis := FreeBasis(problem, request)).applies(x):
+            return free_basis.solve(x, warm)
+        return run_on_working_rows(request, problem, x, warm)
 
 
 def _limit(name: str, value: Any, check: Callable[[str, Any], float], unlimited: float) -> float:

@@ -19,7 +19,7 @@ from ..operators._protocol import Mapping
 from .assembly import Form, Parts
 from .request import Request
 from .result import Result, Status
-from .series import LIMITS, Series
+from .series import Series
 from .witness import Witness
 
 _LEAST_ENTRIES, _LEAST_ROWS = 10_000, 500  # with fewer, the runs' set-up costs what they save
@@ -28,9 +28,7 @@ _DROPPED = 1e-2  # of the length of x: with more in the zero rows, z is not yet 
 # A row is held firmly if its multiplier could be this much larger. A new set has the wider margin,
 # so that it seldom needs to grow.
 _FIRM, _ROOMY = 1.01, 1.25
-_TIGHTER = (
-    0.2  # of tol, for the small problem: the whole one measures its residuals a little differently
-)
+_TIGHTER = 0.2  # of tol: the whole problem measures its residuals a little differently
 
 
 class _Restriction(NamedTuple):
@@ -38,6 +36,15 @@ class _Restriction(NamedTuple):
     problem: Problem
     mappings: list[Form]
     x: Matrix
+
+
+def run_on_working_rows(
+    request: Request, problem: Problem, x: Matrix, warm: Result | None
+) -> Result:
+    """Like `request.run`."""
+    if request.max_iter > 0 and (working_rows := WorkingRows(problem, request)).applies():
+        return working_rows.solve(x, warm)
+    return request.run(problem, x, warm)
 
 
 class WorkingRows:
@@ -61,12 +68,11 @@ class WorkingRows:
         part = self.first if whole.status is Status.CALLBACK else None
         while part is not None:
             small, whole = self._solve_on(part, whole)
-            is_spent = series.nit >= self.request.max_iter or whole.fun <= self.request.target
             loose = np.setdiff1d(self._loose_rows(*self._witness(whole), _FIRM), part.rows)
             if small.success and whole.success and not loose.size:
                 return series.whole(whole, Status.CONVERGED, whole.fun)
-            if small.status in LIMITS or is_spent:
-                return series.whole(self._unconfirmed(whole), _stopped(small), whole.fun)
+            if series.is_over(small, whole):
+                return series.cut_short(small, whole)
             rows = np.union1d(part.rows, self._loose_rows(*self._witness(whole), _ROOMY))
             part = self._start_on(rows, whole.x) if loose.size else None
             if part is None:
@@ -98,18 +104,7 @@ class WorkingRows:
         changes: dict[str, Any] = {"mappings": part.mappings, "tol": _TIGHTER * self.request.tol}
         small = self.series.run(part.problem, part.x, warm, expanded, **changes)
         warm = self._with_multiplier(small, expanded(self._witness(small)[1]))
-        estimates = (small.gap, small.distance)  # they count only if the rows are held firmly
-        changes = {"max_iter": 0, "estimates": estimates, "progress": None}
-        return small, self.series.run(self.problem, expanded(small.x), warm, **changes)
-
-    def _unconfirmed(self, whole: Result) -> Result:
-        """Its scales shrink until the residual shows that no trial of the whole has passed."""
-        if not whole.success:
-            return whole
-        factor = 3.0 * self.request.tol / whole.stationarity if whole.stationarity else math.inf
-        scales = tuple(scale / factor for scale in whole.term_scales)
-        whole = replace(whole, gradient_scale=whole.gradient_scale / factor, term_scales=scales)
-        return replace(whole, stationarity=3.0 * self.request.tol, gap=math.nan, distance=math.nan)
+        return small, self.series.restate(self.problem, expanded(small.x), warm, small)
 
     def _witness(self, result: Result) -> tuple[Matrix, Matrix]:
         return result.z[self.on_x[0]], result.xi[self.on_x[0]]
@@ -156,8 +151,3 @@ class WorkingRows:
 def _on(operator: Any, rows: Indices) -> Any:
     """A user's subclass may mean something else than the class whose `on_rows` it inherits."""
     return operator.on_rows(rows) if is_library(type(operator).__module__) else None
-
-
-def _stopped(small: Result) -> Status:
-    is_limit = small.status in (*LIMITS, Status.TARGET_REACHED)
-    return small.status if is_limit else Status.MAX_ITER

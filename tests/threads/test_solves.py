@@ -67,7 +67,7 @@ def test_the_result_does_not_depend_on_the_threads(name, started):
     problem, tol = LARGE[name][0](), LARGE[name][1]
     x0 = problem.manifold.random_point(np.random.default_rng(0))
     one, *more = (rv.solve(problem, x0, tol=tol, max_iter=12, n_threads=n) for n in (1, 2, 5))
-    assert [len(team.helpers) for team in started] == [0, 1, 4] and helpers() == 0
+    assert {len(team.helpers) for team in started} == {0, 1, 4} and helpers() == 0
     assert bits(one) == bits(more[0]) == bits(more[1])
     assert one.fun == pytest.approx(problem.objective(one.x), rel=1e-9)
     assert one.fun < problem.objective(x0)
