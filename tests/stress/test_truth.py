@@ -25,6 +25,13 @@ def test_no_success_is_false_and_nearly_all_converge():
     assert len(missed) <= 1, missed
 
 
+@pytest.mark.parametrize("seed", [21137, 91674, 94767])
+def test_a_faint_component_beside_a_strong_one_is_not_taken_for_settled(seed):
+    """The manifold ties entries of very different curvature, which the metric must survive."""
+    case = truth.case(seed)
+    assert truth.lies(case, rv.solve(case.problem, case.x0)) == [], case.description
+
+
 @pytest.mark.parametrize("seed", [2983, 5806])
 def test_a_trial_that_kinks_held_up_corrects_its_multipliers(seed):
     """Rounding decides which kinks a trial meets, so the start is also moved by that much."""

@@ -155,5 +155,6 @@ class Hessian(Compiled):
         drawn, tangent, diagonal = self.moved.ravel(), v.ravel(), self.metric.diagonal.ravel()
         sums, rows = squares.ravel(), product.ravel()
         for i in range(sums.size):
-            normal = diagonal[i] * (drawn[i] - tangent[i]) ** 2
+            # Flat entries leak into it, and a larger diagonal would only magnify that without end.
+            normal = min(diagonal[i] * (drawn[i] - tangent[i]) ** 2, 1.0)
             sums[i] += (rows[i] ** 2 / diagonal[i] + normal) / _PROBES
