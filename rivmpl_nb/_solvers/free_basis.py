@@ -18,7 +18,7 @@ from ..operators.regularizers.l1 import L1
 from .model.certificate import DISTANCE
 from .request import Request
 from .result import Result, Status
-from .series import Series
+from .series import LIMITS, Series
 from .witness import Witness
 from .working_rows import run_on_working_rows
 
@@ -48,7 +48,8 @@ class FreeBasis:
     def solve(self, x: Matrix, warm: Result | None) -> Result:
         series, request, problem = self.series, self.request, self.problem
         span = self._solve_on_spans(x, warm)
-        start = self._with_turned_basis(span)
+        was_done = span.status in LIMITS or series.histories[0]["fun"][0] <= request.target
+        start = span if span.nit == 0 and was_done else self._with_turned_basis(span)
         whole = series.restate(problem, start.x, start, span)
         if span.success and whole.success and not span.distance > DISTANCE * request.tol:
             return series.whole(whole, Status.CONVERGED, whole.fun)
@@ -60,10 +61,8 @@ class FreeBasis:
     def _solve_on_spans(self, x: Matrix, warm: Result | None) -> Result:
         relaxed: Any = copy.copy(self.problem)
         terms, mappings, i = list(relaxed.terms), list(self.request.mappings), self.mapped[0]
-        terms[i], mappings[i] = (
-            Term(L1(0.0), terms[i].mapping),
-            None,
-        )  # the others keep their places
+        # It stays without a weight, so that the witnesses keep their places.
+        terms[i], mappings[i] = Term(L1(0.0), terms[i].mapping), None
         relaxed.manifold, relaxed.terms = relaxed.manifold.on_spans(), tuple(terms)
         last, steps = x, list[float]()
 
@@ -73,12 +72,8 @@ class FreeBasis:
             steps.append(float(np.linalg.norm(last - previous)))
             return last.copy()
 
-        changes = {
-            "mappings": mappings,
-            "stretch": self._stretch,
-            "tol": _TIGHTER * self.request.tol,
-        }
-        span = self.series.run(relaxed, x, warm, shown_as, **changes)
+        changes, tol = {"mappings": mappings, "stretch": self._stretch}, _TIGHTER * self.request.tol
+        span = self.series.run(relaxed, x, warm, shown_as, tol=tol, **changes)
         history = self.series.histories[0]
         history["fun"][0] = self.problem.objective(x)  # before any turn
         history["step"][1 : 1 + len(steps)] = steps  # between the points that a callback saw

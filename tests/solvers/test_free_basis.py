@@ -99,6 +99,25 @@ def test_the_history_and_the_callback_are_those_of_the_whole_problem(limit):
     np.testing.assert_allclose(result.x, seen[-1].x if seen else x0, atol=1e-12)
 
 
+@pytest.mark.parametrize("limit", [{"max_time": 0}, {"target": 1e9}])
+def test_a_solve_that_ends_at_once_returns_the_start(limit):
+    problem = rv.problems.group_sparse_pca(spiked(2), 3, LAM, RHO)
+    x0 = problem.manifold.random_point(np.random.default_rng(0))
+    result = rv.solve(problem, x0, **limit)
+    assert not result.success and result.fun == pytest.approx(objective(spiked(2), x0))
+    np.testing.assert_allclose(result.x, x0, atol=1e-14)
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-4, 1e-6])
+def test_nearly_equal_variances_still_get_their_own_axes(gap):
+    rng = np.random.default_rng(0)
+    axes = np.linalg.qr(rng.standard_normal((30, 30)))[0]
+    data = np.sqrt([1.0, 1.0 - gap, *np.linspace(0.9, 0.1, 28)])[:, None] * axes
+    problem = rv.problems.group_sparse_pca(data, 2, 0.0, RHO)
+    result = rv.solve(problem, problem.manifold.random_point(rng))
+    assert result.success and np.sort(np.abs(axes[:2] @ result.x).ravel())[1] <= 1e-3
+
+
 def test_zero_rows_are_skipped_too(runs, monkeypatch):
     monkeypatch.setattr(working_rows, "_LEAST_ENTRIES", 0)
     data = spiked(0, 600)
