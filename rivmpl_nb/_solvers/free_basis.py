@@ -14,7 +14,6 @@ import numpy as np
 from .._compile import instantiate, is_library
 from .._linalg import Matrix
 from .._problem import Problem, Term
-from ..operators.regularizers.l1 import L1
 from .model.certificate import DISTANCE
 from .request import Request
 from .result import Result, Status
@@ -29,14 +28,15 @@ class FreeBasis:
     def __init__(self, problem: Problem, request: Request) -> None:
         self.problem, self.request = problem, request
         self.series = Series(request, run_on_working_rows)
-        self.active = [i for i, form in enumerate(request.mappings) if form is not None]
-        self.mapped = [i for i in self.active if not problem.terms[i].mapping.is_identity]
+        active = [i for i, form in enumerate(request.mappings) if form is not None]
+        self.on_x = [i for i in active if problem.terms[i].mapping.is_identity]
+        self.mapped = [i for i in active if i not in self.on_x]
 
     def applies(self, x: Matrix) -> bool:
         problem = self.problem
         if len(self.mapped) != 1 or self.request.max_iter == 0:
             return False
-        on_x = [problem.terms[i].regularizer for i in self.active if i not in self.mapped]
+        on_x = [problem.terms[i].regularizer for i in self.on_x]
         rest, term = [problem.manifold, problem.smooth, *on_x], problem.terms[self.mapped[0]]
         # A user's subclass may mean something else than the class whose methods it inherits.
         if not all(is_library(type(operator).__module__) for operator in [*rest, *term]):
@@ -49,7 +49,8 @@ class FreeBasis:
         series, request, problem = self.series, self.request, self.problem
         span = self._solve_on_spans(x, warm)
         was_done = span.status in LIMITS or series.histories[0]["fun"][0] <= request.target
-        start = span if span.nit == 0 and was_done else self._with_turned_basis(span)
+        turn = np.eye(x.shape[1]) if span.nit == 0 and was_done else self._turn(span.x)
+        start = self._whole_start(span, turn)
         whole = series.restate(problem, start.x, start, span)
         if span.success and whole.success and not span.distance > DISTANCE * request.tol:
             return series.whole(whole, Status.CONVERGED, whole.fun)
@@ -60,10 +61,9 @@ class FreeBasis:
 
     def _solve_on_spans(self, x: Matrix, warm: Result | None) -> Result:
         relaxed: Any = copy.copy(self.problem)
-        terms, mappings, i = list(relaxed.terms), list(self.request.mappings), self.mapped[0]
-        # It stays without a weight, so that the witnesses keep their places.
-        terms[i], mappings[i] = Term(L1(0.0), terms[i].mapping), None
-        relaxed.manifold, relaxed.terms = relaxed.manifold.on_spans(), tuple(terms)
+        relaxed.manifold, relaxed.terms = relaxed.manifold.on_spans(), self._others(relaxed.terms)
+        warm = warm and replace(warm, _witnesses=self._others(warm._witnesses))
+        mappings = self._others(self.request.mappings)
         last, steps = x, list[float]()
 
         def shown_as(basis: Matrix) -> Matrix:
@@ -79,6 +79,9 @@ class FreeBasis:
         history["step"][1 : 1 + len(steps)] = steps  # between the points that a callback saw
         return span
 
+    def _others(self, per_term: Any) -> Any:
+        return per_term[: self.mapped[0]] + per_term[self.mapped[0] + 1 :]
+
     def _turn(self, x: Matrix) -> Any:
         return self.problem.terms[self.mapped[0]].mapping.turn_to_zero(x)
 
@@ -89,11 +92,14 @@ class FreeBasis:
         """Where Q is ill-determined, an error of the span is a larger one of the basis."""
         return float(np.linalg.norm(self._turned(x + move) - self._turned(x)))
 
-    def _with_turned_basis(self, span: Result) -> Result:
-        turn, witnesses = self._turn(span.x), list(span._witnesses)
-        for i in self.active:
-            xi = span.xi[i] if i in self.mapped else span.xi[i] @ turn
-            witnesses[i] = Witness(xi, xi)  # a warm start reads no z
+    def _whole_start(self, span: Result, turn: Matrix) -> Result:
+        """With the basis turned, and no multiplier for the term that was left out."""
+        witnesses, i = list(span._witnesses), self.mapped[0]
+        zero = np.zeros(self.problem.terms[i].mapping.output_shape(self.problem.shape))
+        witnesses.insert(i, Witness(zero, zero))
+        for k in self.on_x:
+            xi = witnesses[k].xi() @ turn
+            witnesses[k] = Witness(xi, xi)  # a warm start reads no z
         return replace(span, x=span.x @ turn, _witnesses=tuple(witnesses))
 
 
