@@ -18,6 +18,9 @@ from rivmpl_nb._linalg import Indices, Matrix, combine
 from ._arithmetic import Arithmetic, Offered
 
 Shape = tuple[int, int]
+# Where a matrix can be nonzero, as a boolean `scipy.sparse.csr_array` over entries in C order. None
+# stands for a matrix that is dense, or of which nothing is known.
+Pattern = Any
 
 
 class Operator(Compiled):
@@ -76,6 +79,14 @@ class Manifold(Operator):
         """The rows that `on_rows` needs if it is to keep these, in order."""
         return rows
 
+    def blocks(self) -> Indices:
+        """A label for each entry, in C order. No kernel mixes entries whose labels differ."""
+        return np.zeros(self.shape[0] * self.shape[1], dtype=np.int64)
+
+    def flat_entries(self) -> np.ndarray:
+        """A mask, in C order, of the entries that are plain real numbers, as in `Euclidean`."""
+        return np.zeros(self.shape[0] * self.shape[1], dtype=np.bool_)
+
     def linearize(self, x: Matrix) -> None:
         """Store what depends on x alone. The other kernels are next called with this x."""
 
@@ -96,9 +107,20 @@ class Manifold(Operator):
         """The adjoint of `normal_coordinates`."""
         self.normal_coordinates(x, coordinates, out)
 
+    def hold_normal(self, x: Matrix, normal: Matrix) -> None:
+        """Store what `weingarten` needs of a normal vector. It is next called with this one."""
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        """The curvature term of a Hessian, for a tangent v and the normal part of the gradient.
+
+        The Riemannian Hessian takes v to the projection of H v + out, where H is the Euclidean one.
+        """
+        raise NotImplementedError
+
     _required = ("project", "retract", "random_point")
     _interface = Interface(
-        "Manifold", [linearize, project, retract, normal_coordinates, normal_vector]
+        "Manifold",
+        [linearize, project, retract, normal_coordinates, normal_vector, hold_normal, weingarten],
     )
 
 
@@ -106,12 +128,23 @@ class Mapping(Operator, Arithmetic):
     """A differentiable map F from matrices to matrices. Arithmetic on mappings gives another."""
 
     is_identity = False
+    is_linear = False  # up to a constant, so that its `hvp` is zero
+    has_hvp = False
+    has_vjp_change = False
     has_preconditioner = False
     row_products = 0.0  # if F holds the entries of X X^T: their factor in it
     can_omit_image = False  # `linearize` takes an `out` without entries, and then only stores
 
     def output_shape(self, shape: Shape) -> Shape:
         return shape
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        """Of F', with a row for each entry of F and a column for each entry of x."""
+        return None
+
+    def hessian_sparsity(self, shape: Shape) -> Pattern:
+        """Of the Hessian of <w, F>, for any w. A linear mapping is not asked."""
+        return None
 
     def packed(self) -> "PackedMapping | None":
         """A cheaper stand-in, for regularizers that have `is_entrywise_norm`."""
@@ -145,11 +178,24 @@ class Mapping(Operator, Arithmetic):
         """The adjoint product F'(x)^* w."""
         raise NotImplementedError
 
+    def hold_weights(self, x: Matrix, w: Matrix) -> None:
+        """Store what `hvp` and `vjp_change` need of w. They are next called with this w."""
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        """With `has_hvp`: the Hessian of <w, F>, times v. A linear mapping is not asked."""
+        raise NotImplementedError
+
+    def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
+        """With `has_vjp_change`: `hvp` plus the `vjp` of dw, directly after the `jvp` of this v."""
+        raise NotImplementedError
+
     def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         """With `has_preconditioner`: a guess at (P F'^* F' P)^-1 u that ignores u's normal part."""
 
     _required = ("apply", "jvp", "vjp")
-    _interface = Interface("Mapping", [apply, linearize, jvp, vjp, precondition])
+    _interface = Interface(
+        "Mapping", [apply, linearize, jvp, vjp, hold_weights, hvp, vjp_change, precondition]
+    )
 
 
 class PackedMapping(Mapping):
@@ -243,6 +289,11 @@ class Regularizer(Operator):
     def on_rows(self, rows: Indices) -> "Regularizer | None":
         return self if self.is_uniform else None
 
+    def blocks(self, shape: Shape) -> Indices:
+        """A label for each entry, in C order. The prox mixes no entries whose labels differ."""
+        size = shape[0] * shape[1]
+        return np.arange(size) if self.is_separable else np.zeros(size, dtype=np.int64)
+
     def envelope(self) -> Envelope | None:
         """Of a prepared regularizer, if it has a shorter way than through the prox."""
         return None
@@ -282,6 +333,11 @@ class Smooth(Operator):
     """A function f with a Lipschitz gradient near the manifold."""
 
     is_zero = False
+    is_quadratic = False  # or of lower degree, so that its Hessian is the same everywhere
+    has_hvp = False
+
+    def hessian_sparsity(self, shape: Shape) -> Pattern:
+        return None
 
     def value(self, x: Matrix) -> float:
         raise NotImplementedError
@@ -294,8 +350,12 @@ class Smooth(Operator):
         self.gradient(x, out)
         return self.value(x)
 
+    def hvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        """With `has_hvp`: the Hessian times v, at the x of the last gradient."""
+        raise NotImplementedError
+
     _required = ("value", "gradient")
-    _interface = Interface("Smooth", [value, gradient, value_and_gradient])
+    _interface = Interface("Smooth", [value, gradient, value_and_gradient, hvp])
 
 
 def require_rows(operator: object, shape: Shape, rows: int, source: str) -> None:

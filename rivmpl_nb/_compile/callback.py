@@ -9,8 +9,10 @@ from .fingerprint import fingerprint
 from .internals import Entry, call_python
 
 
-def _dispatch(address: int, method: int, a: Any, b: Any, c: Any, entries: Any, t: float) -> float:
-    return call_python(address, (method, a, b, c, entries, t))  # type: ignore[call-arg]
+def _dispatch(
+    address: int, method: int, a: Any, b: Any, c: Any, d: Any, e: Any, entries: Any, t: float
+) -> float:
+    return call_python(address, (method, a, b, c, d, e, entries, t))  # type: ignore[call-arg]
 
 
 @functools.cache

@@ -1,8 +1,8 @@
 """A set of methods that compiled code can call without knowing the class behind them.
 
 Every class that implements an interface compiles to one dispatch function with the signature
-`(instance, method, a, b, c, entries, scalar) -> float`. A caller holds the addresses of that
-function and of the instance, so it is compiled once for all implementations.
+`(instance, method, a, b, c, d, e, entries, scalar) -> float`. A caller holds the addresses of
+that function and of the instance, so it is compiled once for all implementations.
 """
 
 import inspect
@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-SLOTS = ("a", "b", "c", "entries", "scalar")
-UNUSED = (*[np.empty((0, 0))] * 3, np.empty(0, dtype=np.int64), 0.0)
+MATRIX_SLOTS = ("a", "b", "c", "d", "e")
+SLOTS = (*MATRIX_SLOTS, "entries", "scalar")
+UNUSED = (*[np.empty((0, 0))] * len(MATRIX_SLOTS), np.empty(0, dtype=np.int64), 0.0)
 
 
 class Method(NamedTuple):
@@ -23,7 +24,7 @@ class Method(NamedTuple):
 
 
 class Interface:
-    """Built from annotated methods that take up to three matrices, `entries` and one float."""
+    """Built from annotated methods that take up to five matrices, `entries` and one float."""
 
     def __init__(self, name: str, functions: Iterable[Callable[..., Any]]) -> None:
         self.name = name
@@ -49,7 +50,7 @@ class Interface:
 def _describe(function: Callable[..., Any]) -> Method:
     signature = inspect.signature(function)
     parameters = list(signature.parameters.values())[1:]
-    matrices = iter(range(3))
+    matrices = iter(range(len(MATRIX_SLOTS)))
 
     def slot(parameter: inspect.Parameter) -> int:
         if parameter.name == "entries":

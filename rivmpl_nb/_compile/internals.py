@@ -27,7 +27,7 @@ from .interface import Interface, Method
 compiler_lock = global_compiler_lock
 
 MATRIX = types.float64[:, ::1]
-SLOT_TYPES = (MATRIX, MATRIX, MATRIX, types.int64[::1], types.float64)
+SLOT_TYPES = (*[MATRIX] * 5, types.int64[::1], types.float64)
 DISPATCH = types.float64(types.int64, types.int64, *SLOT_TYPES)
 
 _THREAD_POOL_SYMBOLS = {"numba_parallel_for", "get_num_threads", "set_num_threads", "get_thread_id"}
