@@ -7,6 +7,7 @@ A formula passes through these stages, of which only the last is compiled:
     graph, products          flat nodes, simplified, each of which exists once
     recognition              the catalogue operator that a graph equals, if any
     schedule, tape           else a list of steps, each an ordinary mapping from `nodes`
+    steps, sparsity          what each sweep needs of them, and where derivatives can be nonzero
 
 `formula` holds the operators that the rest of the library sees.
 """

@@ -44,7 +44,8 @@ class Plan:
     def smooth(self) -> Smooth:
         parts, rest = recognition.smooth_parts(self.graph, self.root)
         if rest:
-            parts.append((1.0, Scalar(tape_for(self.graph, rest, (1, 1)))))
+            tape = tape_for(self.graph, rest, (1, 1))
+            parts.append((1.0, Scalar(tape, recognition.degree(rest) <= 2)))
         weights, terms = zip(*parts, strict=True)
         return terms[0] if weights == (1.0,) else WeightedSum(terms, weights)
 

@@ -1,5 +1,6 @@
 """Finds the catalogue operator that a graph equals, so that a formula keeps its fast paths."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -184,6 +185,32 @@ def _equal_smooth(graph: Graph, weight: float, node: Node) -> tuple[float, Smoot
             is_turned = isinstance(matrix, np.ndarray) and matrix.flags.f_contiguous
             return 1.0, TraceQuadratic(matrix.T if is_turned else matrix, weight)
     return None
+
+
+def degree(root: Node) -> float:
+    """As a polynomial in X, at most. It is infinite for anything else."""
+    degrees: dict[Node, float] = {}
+    for node in in_order([root], lambda node: node.inputs):
+        parts = [degrees[part] for part in node.inputs]
+        if node.kind == "combination":
+            parts = [
+                part if weight else 0 for weight, part in zip(node.data[0], parts, strict=True)
+            ]
+        is_product = node.kind in ("entrywise", "product", "sampled")
+        inner = sum(parts) if is_product else max(parts, default=1)
+        degrees[node] = inner * outer if inner and (outer := _own_degree(node)) else 0
+    return degrees[root]
+
+
+def _own_degree(node: Node) -> float:
+    if node.kind == "function":
+        name, exponents = node.data
+        is_polynomial = name.endswith("power") and np.all(exponents == np.abs(exponents.round()))
+        return exponents.max() if is_polynomial else math.inf
+    if node.kind != "operator" or node.data[0].is_linear:
+        return 1
+    is_quadratic = isinstance(node.data[0], SmoothValue) and node.data[0].smooth.is_quadratic
+    return 2 if is_quadratic else math.inf
 
 
 def has_norm(root: Node) -> bool:

@@ -1,6 +1,6 @@
 """Turns a graph into a tape: gives each node a mapping and a place for its value."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ from .nodes.entrywise import Function, Square, Weighting
 from .nodes.linear import Axis, Gather, LeftProduct, RightProduct, Transpose
 from .nodes.pairs import EntrywiseProduct, MatrixProduct, SampledProduct
 from .products import Factor, is_transposed
-from .tape import Offset, Place, Step, Tape
+from .steps import INPUT, OUTPUT, Offset, Place, Step
+from .tape import Tape
 
 _ASSEMBLED = ("combination", "stack")  # these have no mapping: their inputs are written into them
 
@@ -42,32 +43,36 @@ def tape_for(graph: Graph, root: Node, output: Shape) -> Tape:
         for part in (node.inputs if node.kind in _ASSEMBLED else ())
         if uses[part] == 1 and part.kind not in ("input", "slice")
     }
-    writer = _Writer(graph.input, works, inlined)
+    writer = _Writer(graph.input, output, works, inlined)
     for node in order[:-1]:
         if node.kind not in ("input", "slice") and node not in inlined:
             writer.store(node)
-    writer.write(root, None)
-    return Tape(writer.steps, writer.offsets, writer.find_gaps(), writer.size, output)
+    writer.write(root, writer.holders[OUTPUT])
+    return Tape(writer.steps, writer.offsets, writer.holders)
 
 
 class _Writer:
-    def __init__(self, x: Node, works: dict[Node, _Work], inlined: set[Node]) -> None:
-        self.x, self.works, self.inlined = x, works, inlined
-        self.steps, self.offsets, self.holders = list[Step](), list[Offset](), list[Node]()
-        self.starts, self.size = {x: 0}, 0
+    def __init__(
+        self, x: Node, output: Shape, works: dict[Node, _Work], inlined: set[Node]
+    ) -> None:
+        self.works, self.inlined = works, inlined
+        self.steps, self.offsets = list[Step](), list[Offset]()
+        self.holders = [Place(INPUT, 0, (x.size, 1)), Place(OUTPUT, 0, output)]
+        self.places, self.size = {x: self.holders[INPUT]}, 0
 
     def store(self, node: Node) -> None:
-        self.write(node, self.size)
-        self.starts[node], self.size = self.size, self.size + node.size
+        self.holders.append(holder := Place(len(self.holders), self.size, (node.size, 1)))
+        self.write(node, holder)
+        self.places[node], self.size = holder, self.size + node.size
 
-    def write(self, root: Node, start: int | None) -> None:
-        """Add the steps that put `root` at `start` among the intermediate values, or in `out`."""
-        pending = [(1.0, root, start or 0, False, False)]
+    def write(self, root: Node, holder: Place) -> None:
+        """Add the steps that put `root` in the holder."""
+        pending = [(1.0, root, holder.start, False, False)]
         while pending:
             weight, node, at, accumulates, is_finished = pending.pop()
             is_due = node is root or node in self.inlined
             if is_finished:
-                target = Place(start is None, at, (node.size, 1))
+                target = Place(holder.holder, at, (node.size, 1))
                 self.offsets.append(Offset(len(self.steps), weight, node.data[1], target))
             elif is_due and node.kind == "combination":
                 terms, constant = terms_of(node)
@@ -81,28 +86,10 @@ class _Writer:
             else:
                 copy = _Work(Identity(), node, (node.size, 1))
                 mapping, source, shape = self.works.get(node, copy) if is_due else copy
-                holder, offset = located(source)
-                origin = Place(holder is self.x, self.starts[holder] + offset, shape)
-                target = Place(start is None, at, mapping.output_shape(shape))
-                target.accumulates = accumulates
-                self.steps.append(Step(weight, mapping, origin, target))
-                self.holders.append(holder)
-
-    def find_gaps(self) -> list[Place]:
-        """Mark the sources that `vjp` adds to. Returns the nodes that it must clear beforehand."""
-        written: dict[Node, list[tuple[int, int]]] = defaultdict(list)
-        covered: dict[Node, int] = defaultdict(int)
-        for step, holder in zip(self.steps[::-1], self.holders[::-1], strict=True):
-            source = step.source
-            start, end = source.start, source.start + source.rows * source.columns
-            source.accumulates = any(start < b and a < end for a, b in written[holder])
-            written[holder].append((start, end))
-            covered[holder] += 0 if source.accumulates else end - start
-        return [
-            Place(node is self.x, start, (node.size, 1))
-            for node, start in self.starts.items()
-            if covered[node] < node.size
-        ]
+                base, offset = located(source)
+                origin = Place(self.places[base].holder, self.places[base].start + offset, shape)
+                target = Place(holder.holder, at, mapping.output_shape(shape))
+                self.steps.append(Step(weight, mapping, origin, target, accumulates))
 
 
 def _work(graph: Graph, node: Node) -> _Work:

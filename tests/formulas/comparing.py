@@ -32,3 +32,41 @@ def assert_matches_numpy(function, x, rng, formula=None):
     size += np.abs(slope).max()
     assert_allclose(jvp, slope, rtol=0, atol=1e-7 * size, err_msg=repr(formula))
     assert abs(np.vdot(jvp, w) - np.vdot(v, vjp)) <= 1e-11 * size * w.size, formula
+    assert_second_derivatives_match(formula.prepared(x.shape), compiled, x, w, rng, repr(formula))
+
+
+def assert_second_derivatives_match(prepared, compiled, x, w, rng, title):
+    """With differences of adjoints, and the patterns with the matrices that products give."""
+    v, dw, h = rng.standard_normal(x.shape), rng.standard_normal(w.shape), 1e-5
+
+    def adjoint(step):
+        filled(compiled.linearize, w.shape, x + step * v)
+        return filled(compiled.vjp, x.shape, x + step * v, w)
+
+    expected = (8 * (adjoint(h) - adjoint(-h)) - adjoint(2 * h) + adjoint(-2 * h)) / (12 * h)
+    tolerance = 1e-7 * (1.0 + np.abs(adjoint(0.0)).max() + np.abs(expected).max())
+    units = np.eye(x.size).reshape(-1, *x.shape)
+    jacobian = [filled(compiled.jvp, w.shape, x, unit).ravel() for unit in units]
+    assert_within(np.transpose(jacobian), prepared.jacobian_sparsity(x.shape), title)
+    if prepared.is_linear:
+        assert_allclose(expected, 0.0, atol=tolerance, err_msg=title)
+        return
+    if not prepared.has_hvp:
+        return
+    compiled.hold_weights(x, w)
+    filled(compiled.apply, w.shape, x + 1e-3 * v)  # neither may disturb what is held
+    pulled = filled(compiled.vjp, x.shape, x, dw)
+    hvp = filled(compiled.hvp, x.shape, x, w, v)
+    assert_allclose(hvp, expected, rtol=0, atol=tolerance, err_msg=title)
+    if prepared.has_vjp_change:
+        filled(compiled.jvp, w.shape, x, v)
+        change = filled(compiled.vjp_change, x.shape, x, w, v, dw)
+        assert_allclose(change, hvp + pulled, rtol=0, atol=1e-4 * tolerance, err_msg=title)
+    hessian = [filled(compiled.hvp, x.shape, x, w, unit).ravel() for unit in units]
+    assert_within(np.array(hessian), prepared.hessian_sparsity(x.shape), title)
+
+
+def assert_within(matrix, pattern, title):
+    if pattern is not None:
+        assert (pattern.format, pattern.dtype, pattern.shape) == ("csr", bool, matrix.shape), title
+        assert not matrix[~pattern.toarray()].any(), title

@@ -7,7 +7,8 @@ import numpy as np
 from rivmpl_nb._compile import kernel
 from rivmpl_nb._linalg import Matrix, copy
 
-from ..._protocol import Mapping, Shape
+from ..._protocol import Mapping, Pattern, Shape
+from .. import patterns
 
 FUNCTIONS = (
     *("whole_power", "reciprocal", "sqrt", "exp", "log", "power", "expm1", "log1p"),
@@ -148,6 +149,50 @@ def _slope(code: int, t: float, exponent: float, value: float) -> float:
 
 
 @kernel
+def _second_slope(code: int, t: float, exponent: float, slope: float) -> float:
+    if code == WHOLE_POWER:
+        result = exponent * (exponent - 1.0)
+        for _ in range(int(exponent) - 2):
+            result *= t
+        return result
+    if code == RECIPROCAL:
+        return -2.0 * slope / t
+    if code == SQRT:
+        return -0.5 * slope / t
+    if code == EXP or code == EXPM1:
+        return slope
+    if code == LOG or code == LOG1P:
+        return -slope * slope
+    if code == POWER:
+        return passed_on(np.power(t, exponent - 2.0), exponent * (exponent - 1.0))
+    if code == SOFTPLUS:
+        return slope / (1.0 + np.exp(t))
+    if code == EXPIT:
+        return -slope * np.tanh(0.5 * t)
+    if code == ERF:
+        return -2.0 * t * slope
+    if code == SIN:
+        return -np.sin(t)
+    if code == COS:
+        return -np.cos(t)
+    if code == TAN:
+        return 2.0 * slope * np.tan(t)
+    if code == ARCSIN or code == ARCCOS:
+        return t * slope * slope * slope
+    if code == ARCTAN:
+        return -2.0 * t * slope * slope
+    if code == SINH:
+        return np.sinh(t)
+    if code == COSH:
+        return np.cosh(t)
+    if code == TANH:
+        return -2.0 * slope * np.tanh(t)
+    if code == ARCSINH or code == ARCCOSH:
+        return -t * slope * slope * slope
+    return 2.0 * t * slope * slope
+
+
+@kernel
 def _multiply(a: Matrix, b: Matrix, out: Matrix) -> None:
     left, right, target = a.ravel(), b.ravel(), out.ravel()
     for i in range(target.size):
@@ -161,23 +206,54 @@ def passed_on(slope: float, change: float) -> float:
 
 
 @kernel
+def weighted(weight: float, change: float) -> float:
+    """A product that is zero if either factor is, whatever the other."""
+    return weight * change if (weight != 0.0) & (change != 0.0) else 0.0
+
+
+@kernel
+def _bend(factor: float, weights: Matrix, changes: Matrix, out: Matrix) -> None:
+    left, right, target = weights.ravel(), changes.ravel(), out.ravel()
+    for i in range(target.size):
+        target[i] = factor * weighted(left[i], right[i])
+
+
+@kernel
+def _bend_and_chain(
+    factor: float, weights: Matrix, v: Matrix, slopes: Matrix, dw: Matrix, out: Matrix
+) -> None:
+    a, b, c, d, target = weights.ravel(), v.ravel(), slopes.ravel(), dw.ravel(), out.ravel()
+    for i in range(target.size):
+        target[i] = factor * (weighted(a[i], b[i]) + passed_on(c[i], d[i]))
+
+
+@kernel
 def _chain(factor: float, slopes: Matrix, changes: Matrix, out: Matrix) -> None:
     left, right, target = slopes.ravel(), changes.ravel(), out.ravel()
     for i in range(target.size):
         target[i] = factor * passed_on(left[i], right[i])
 
 
-class Function(Mapping):
+class Entrywise(Mapping):
+    has_hvp = has_vjp_change = True
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        return patterns.diagonal(math.prod(shape))
+
+    hessian_sparsity = jacobian_sparsity
+
+
+class Function(Entrywise):
     """One of FUNCTIONS. A power has one exponent, or one for each entry."""
 
     def __init__(self, name: str, exponents: Matrix) -> None:
         self.code, self.exponents = FUNCTIONS.index(name), exponents
 
     def working_entries(self, shape: Shape) -> int:
-        return math.prod(shape)
+        return 2 * math.prod(shape)
 
     def allocate(self, shape: Shape) -> None:
-        self.slopes = np.empty(shape)
+        self.slopes, self.bends = np.empty(shape), np.empty(shape)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         _values(self.code, x.ravel(), self.exponents, out.ravel())
@@ -192,8 +268,20 @@ class Function(Mapping):
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         _chain(1.0, self.slopes, w, out)
 
+    def hold_weights(self, x: Matrix, w: Matrix) -> None:
+        t, slopes, weights, bends = x.ravel(), self.slopes.ravel(), w.ravel(), self.bends.ravel()
+        for i in range(t.size):
+            exponent = self.exponents[i if self.exponents.size > 1 else 0]
+            bends[i] = passed_on(_second_slope(self.code, t[i], exponent, slopes[i]), weights[i])
 
-class Square(Mapping):
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        _bend(1.0, self.bends, v, out)
+
+    def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
+        _bend_and_chain(1.0, self.bends, v, self.slopes, dw, out)
+
+
+class Square(Entrywise):
     def apply(self, x: Matrix, out: Matrix) -> None:
         _multiply(x, x, out)
 
@@ -203,12 +291,24 @@ class Square(Mapping):
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         _chain(2.0, x, w, out)
 
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        _bend(2.0, w, v, out)
+
+    def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
+        _bend_and_chain(2.0, w, v, x, dw, out)
+
 
 class Weighting(Mapping):
     """F(X) = W * X"""
 
+    is_linear = True
+
     def __init__(self, weights: Matrix) -> None:
         self.weights = weights
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        is_kept = self.weights.ravel() != 0.0
+        return patterns.compressed(np.r_[0, is_kept.cumsum()], is_kept.nonzero()[0], is_kept.size)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         _multiply(self.weights, x, out)

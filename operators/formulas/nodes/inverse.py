@@ -45,11 +45,13 @@ def _log_determinant(x: Matrix, factors: Matrix) -> float:
 
 
 class Inverse(Mapping):
+    has_hvp = True
+
     def working_entries(self, shape: Shape) -> int:
-        return 2 * math.prod(shape)
+        return 3 * math.prod(shape)
 
     def allocate(self, shape: Shape) -> None:
-        self.inverse, self.scratch = np.empty((2, *shape))
+        self.inverse, self.scratch, self.pulled = np.empty((3, *shape))
         self.pivots = np.empty(shape[0], dtype=np.int64)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
@@ -66,6 +68,16 @@ class Inverse(Mapping):
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         gemm_tn(1.0, self.inverse, w, 0.0, self.scratch)
         gemm_nt(-1.0, self.scratch, self.inverse, 0.0, out)
+
+    def hold_weights(self, x: Matrix, w: Matrix) -> None:
+        self.vjp(x, w, self.pulled)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        """The adjoint G changes by -(V X^-1)^T G - G (X^-1 V)^T."""
+        gemm(1.0, v, self.inverse, 0.0, self.scratch)
+        gemm_tn(-1.0, self.scratch, self.pulled, 0.0, out)
+        gemm(1.0, self.inverse, v, 0.0, self.scratch)
+        gemm_nt(-1.0, self.pulled, self.scratch, 1.0, out)
 
 
 class LogDeterminant(Inverse):
@@ -97,3 +109,10 @@ class LogDeterminant(Inverse):
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         scale(w[0, 0], self.inverse, out)
+
+    def hold_weights(self, x: Matrix, w: Matrix) -> None:
+        pass
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        gemm_nt(1.0, self.inverse, v, 0.0, self.scratch)
+        gemm(-w[0, 0], self.scratch, self.inverse, 0.0, out)

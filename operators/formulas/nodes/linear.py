@@ -1,5 +1,6 @@
 """Linear maps that move, repeat or add up entries, and products with a constant."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,15 @@ from rivmpl_nb._linalg import Indices, Matrix, fill, gemm, gemm_nt
 from rivmpl_nb._validate import is_sparse
 
 from ..._matrices import data_matrix
-from ..._protocol import Mapping, Shape
+from ..._protocol import Mapping, Pattern, Shape
+from .. import patterns
 
 
-class Gather(Mapping):
+class LinearMap(Mapping):
+    is_linear = True
+
+
+class Gather(LinearMap):
     """A row for each run of `width` consecutive entries of X. Runs may overlap and repeat."""
 
     def __init__(self, starts: Indices, width: int) -> None:
@@ -21,6 +27,10 @@ class Gather(Mapping):
 
     def output_shape(self, shape: Shape) -> Shape:
         return len(self.starts), int(self.width)
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        entries = self.starts.view(np.int64)[:, None] + np.arange(int(self.width))
+        return patterns.from_rows(entries.reshape(-1, 1), math.prod(shape))
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         entries, starts, width = x.ravel(), self.starts, self.width
@@ -49,9 +59,13 @@ class Gather(Mapping):
                 sums[start + k] += w[i, k]
 
 
-class Transpose(Mapping):
+class Transpose(LinearMap):
     def output_shape(self, shape: Shape) -> Shape:
         return shape[1], shape[0]
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        entries = np.arange(math.prod(shape)).reshape(shape)
+        return patterns.from_rows(entries.T.reshape(-1, 1), entries.size)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         for i in range(x.shape[0]):
@@ -99,7 +113,7 @@ def _repeat(few: Matrix, many: Matrix) -> None:
                 piece[k] = few[i, k]
 
 
-class Axis(Mapping):
+class Axis(LinearMap):
     """Sums the pieces of each row down to `columns`, or repeats each row up to that many."""
 
     def __init__(self, columns: int) -> None:
@@ -107,6 +121,13 @@ class Axis(Mapping):
 
     def output_shape(self, shape: Shape) -> Shape:
         return shape[0], self.columns
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        entries = np.arange(math.prod(shape)).reshape(shape)
+        if self.columns < shape[1]:
+            return patterns.from_rows(entries.reshape(shape[0], -1, self.columns).mT, entries.size)
+        repeated = np.tile(entries, self.columns // shape[1])
+        return patterns.from_rows(repeated.reshape(-1, 1), entries.size)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         if out.size < x.size:
@@ -121,7 +142,7 @@ class Axis(Mapping):
         self.apply(w, out)
 
 
-class LeftProduct(Mapping):
+class LeftProduct(LinearMap):
     """F(X) = A X. The transpose of a dense matrix is read where it is."""
 
     def __init__(self, matrix: Any) -> None:
@@ -131,6 +152,10 @@ class LeftProduct(Mapping):
 
     def output_shape(self, shape: Shape) -> Shape:
         return self.rows, shape[1]
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        matrix = self.matrix.T if self.is_transposed else self.matrix
+        return patterns.for_each_column(patterns.of_matrix(matrix), shape[1])
 
     def working_entries(self, shape: Shape) -> int:
         return self.matrix.nnz + self.rows if is_sparse(self.matrix) else 0
@@ -154,7 +179,7 @@ class LeftProduct(Mapping):
         self.times(not self.is_transposed, w, out)
 
 
-class RightProduct(Mapping):
+class RightProduct(LinearMap):
     """F(X) = X C, for a dense C."""
 
     def __init__(self, matrix: Matrix) -> None:
@@ -162,6 +187,9 @@ class RightProduct(Mapping):
 
     def output_shape(self, shape: Shape) -> Shape:
         return shape[0], self.matrix.shape[1]
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        return patterns.for_each_row(patterns.of_matrix(self.matrix.T), shape[0])
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         gemm(1.0, x, self.matrix, 0.0, out)

@@ -1,23 +1,68 @@
 """Products of two variable factors. Both are windows on the one input, and may overlap."""
 
+import math
+
+import numpy as np
+
 from rivmpl_nb._linalg import Indices, Matrix, fill, gemm, gemm_nt, gemm_tn
 
-from ..._protocol import Mapping, Shape
+from ..._protocol import Mapping, Pattern, Shape
 from ..._windows import window
-from .entrywise import passed_on
+from .. import patterns
+from .entrywise import weighted
 
 
 class Pair(Mapping):
+    """Each entry is a sum of `depth` products, so the adjoint is linear in x as well as in w."""
+
+    has_hvp = has_vjp_change = True
+    depth = 1
+
     def __init__(self, starts: tuple[int, int], output: Shape) -> None:
         (self.left_start, self.right_start), (self.rows, self.columns) = starts, output
 
     def output_shape(self, shape: Shape) -> Shape:
         return self.rows, self.columns
 
+    def partners(self) -> tuple[Indices, Indices]:
+        """The entries of x that each product multiplies, in a row for each entry of F."""
+        raise NotImplementedError
+
+    def is_dense(self, size: int) -> bool:
+        return 2 * self.rows * self.columns * int(self.depth) > patterns.limit(size)
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        size = math.prod(shape)
+        return None if self.is_dense(size) else patterns.from_rows(np.hstack(self.partners()), size)
+
+    def hessian_sparsity(self, shape: Shape) -> Pattern:
+        if self.is_dense(size := math.prod(shape)):
+            return None
+        partners = np.stack(self.partners())
+        return patterns.from_pairs(partners, partners[::-1], (size, size))
+
+    def add_adjoint(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        raise NotImplementedError
+
+    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        fill(0.0, out)
+        self.add_adjoint(x, w, out)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        self.vjp(v, w, out)
+
+    def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
+        self.vjp(v, w, out)
+        self.add_adjoint(x, dw, out)
+
 
 class EntrywiseProduct(Pair):
     def __init__(self, starts: tuple[int, int], size: int) -> None:
         super().__init__(starts, (size, 1))
+
+    def partners(self) -> tuple[Indices, Indices]:
+        entries = np.arange(self.rows)[:, None]
+        return self.left_start + entries, self.right_start + entries
 
     def factors(self, x: Matrix) -> tuple[Matrix, Matrix]:
         return x.ravel()[self.left_start :], x.ravel()[self.right_start :]
@@ -32,13 +77,12 @@ class EntrywiseProduct(Pair):
         for i in range(target.size):
             target[i] = da[i] * b[i] + a[i] * db[i]
 
-    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+    def add_adjoint(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         (a, b), (da, db), weights = self.factors(x), self.factors(out), w.ravel()
-        fill(0.0, out)
         for i in range(weights.size):
-            da[i] += passed_on(b[i], weights[i])
+            da[i] += weighted(weights[i], b[i])
         for i in range(weights.size):
-            db[i] += passed_on(a[i], weights[i])
+            db[i] += weighted(weights[i], a[i])
 
 
 class MatrixProduct(Pair):
@@ -47,12 +91,21 @@ class MatrixProduct(Pair):
     def __init__(
         self, starts: tuple[int, int], sizes: tuple[int, int, int, int], turned: tuple[bool, bool]
     ) -> None:
-        self.count, self.m, self.k, self.n = sizes
+        self.count, self.m, self.depth, self.n = sizes
         self.left_turned, self.right_turned = turned
         super().__init__(starts, (self.count * self.m, self.n))
 
+    def partners(self) -> tuple[Indices, Indices]:
+        count, m, k, n = self.count, self.m, self.depth, self.n
+        a = self.left_start + np.arange(count * m * k)
+        b = self.right_start + np.arange(count * k * n)
+        rows = a.reshape(count, k, m).mT if self.left_turned else a.reshape(count, m, k)
+        columns = b.reshape(count, n, k) if self.right_turned else b.reshape(count, k, n).mT
+        left, right = np.broadcast_arrays(rows[:, :, None], columns[:, None])
+        return left.reshape(-1, k), right.reshape(-1, k)
+
     def factors(self, x: Matrix, i: int) -> tuple[Matrix, Matrix]:
-        m, k, n = self.m, self.k, self.n
+        m, k, n = self.m, self.depth, self.n
         left_rows, left_columns = (k, m) if self.left_turned else (m, k)
         right_rows, right_columns = (n, k) if self.right_turned else (k, n)
         return (
@@ -79,8 +132,7 @@ class MatrixProduct(Pair):
             self.multiply(da, b, 0.0, out[i * self.m : (i + 1) * self.m])
             self.multiply(a, db, 1.0, out[i * self.m : (i + 1) * self.m])
 
-    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
-        fill(0.0, out)
+    def add_adjoint(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         for i in range(self.count):
             (a, b), (da, db) = self.factors(x, i), self.factors(out, i)
             weights = w[i * self.m : (i + 1) * self.m]
@@ -107,6 +159,11 @@ class SampledProduct(Pair):
         self.rights = (starts[1] + depth * columns).astype("uint64")
         self.depth = self.lefts.dtype.type(depth)
 
+    def partners(self) -> tuple[Indices, Indices]:
+        along = np.arange(int(self.depth))
+        left, right = (starts.view(np.int64)[:, None] for starts in (self.lefts, self.rights))
+        return left + along, right + along
+
     def apply(self, x: Matrix, out: Matrix) -> None:
         at, lefts, rights, depth = x.ravel(), self.lefts, self.rights, self.depth
         for s in range(lefts.size):
@@ -123,9 +180,8 @@ class SampledProduct(Pair):
                 total += along[i + k] * at[j + k] + at[i + k] * along[j + k]
             out[s, 0] = total
 
-    def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+    def add_adjoint(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         at, sums, lefts, rights, depth = x.ravel(), out.ravel(), self.lefts, self.rights, self.depth
-        fill(0.0, out)
         for s in range(lefts.size):
             i, j, weight = lefts[s], rights[s], w[s, 0]
             for k in range(depth):

@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 
-from rivmpl_nb._linalg import Matrix, dot, scale
+from rivmpl_nb._linalg import Matrix, dot, fill, scale
 
-from ..._protocol import Mapping, Shape, Smooth
+from ..._protocol import Mapping, Pattern, Shape, Smooth
 
 
 class SmoothValue(Mapping):
@@ -24,6 +24,10 @@ class SmoothValue(Mapping):
 
     def allocate(self, shape: Shape) -> None:
         self.smooth, self.slopes = self.smooth.prepared(shape), np.empty(shape)
+        self.has_hvp = self.smooth.has_hvp
+
+    def hessian_sparsity(self, shape: Shape) -> Pattern:
+        return self.smooth.hessian_sparsity(shape)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         out[0, 0] = self.smooth.value(x)
@@ -36,3 +40,10 @@ class SmoothValue(Mapping):
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         scale(w[0, 0], self.slopes, out)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        if w[0, 0] == 0.0:
+            fill(0.0, out)
+        else:
+            self.smooth.hvp(x, v, out)
+            scale(w[0, 0], out, out)
