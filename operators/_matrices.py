@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from rivmpl_nb._compile import Compiled, Interface
-from rivmpl_nb._linalg import Indices, Matrix, gemm, gemm_tn, sparse_row
+from rivmpl_nb._compile import Compiled, Interface, kernel
+from rivmpl_nb._linalg import Indices, Matrix, axpy, gemm, gemm_tn, sparse_row
 from rivmpl_nb._matrix_free import MatrixFree
 from rivmpl_nb._threads import threaded
 from rivmpl_nb._validate import is_sparse
@@ -20,7 +20,11 @@ class DataMatrix(Compiled):
         """out = factor * A^T w"""
         raise NotImplementedError
 
-    _interface = Interface("DataMatrix", [multiply, multiply_transposed])
+    def add_to(self, factor: float, out: Matrix) -> None:
+        """out += factor * A, for a dense A."""
+        raise NotImplementedError
+
+    _interface = Interface("DataMatrix", [multiply, multiply_transposed, add_to])
 
 
 class DenseMatrix(DataMatrix):
@@ -32,6 +36,9 @@ class DenseMatrix(DataMatrix):
 
     def multiply_transposed(self, w: Matrix, factor: float, out: Matrix) -> None:
         gemm_tn(factor, self.entries, w, 0.0, out)
+
+    def add_to(self, factor: float, out: Matrix) -> None:
+        axpy(factor, self.entries, out)
 
 
 @threaded
@@ -96,3 +103,11 @@ def data_matrix(matrix: Any, symmetric: bool = False) -> DataMatrix:
     if isinstance(matrix, MatrixFree):
         return PythonMatrix(matrix)
     return SparseMatrix(matrix, symmetric) if is_sparse(matrix) else DenseMatrix(matrix)
+
+
+@kernel
+def symmetrize(a: Matrix, out: Matrix) -> None:
+    """out = (a + a^T) / 2. The two may be the same matrix."""
+    for i in range(a.shape[0]):
+        for j in range(i + 1):
+            out[i, j] = out[j, i] = 0.5 * (a[i, j] + a[j, i])

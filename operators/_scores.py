@@ -14,20 +14,20 @@ from rivmpl_nb._compile import Compiled
 from rivmpl_nb._linalg import Matrix, copy_changes, scale
 from rivmpl_nb._validate import is_sparse
 
-from ._matrices import data_matrix
+from ._matrices import DataMatrix, data_matrix
 from ._protocol import Shape
 
 _NOTHING, _SCORES, _BOTH = range(3)  # what is known at the last point
 
-_of_this_run: ContextVar[list[tuple[Any, "Scores"]]] = ContextVar("scores")
+_of_this_run: ContextVar[list[tuple[Any, tuple["Scores", "Scores"]]]] = ContextVar("scores")
 
 
 class Scores(Compiled):
     """B X and B^T B X. Its state is all in arrays, so that every twin sees it."""
 
-    def __init__(self, matrix: Any, shape: Shape) -> None:
-        self.data, self.known = data_matrix(matrix), np.full(1, _NOTHING)
-        self.point, self.scores = np.zeros(shape), np.empty((matrix.shape[0], shape[1]))
+    def __init__(self, data: DataMatrix, rows: int, shape: Shape) -> None:
+        self.data, self.known = data, np.full(1, _NOTHING)
+        self.point, self.scores = np.zeros(shape), np.empty((rows, shape[1]))
         self.pulled = np.empty((0, 0))  # worth a pass only if several operators ask for it
 
     def at(self, x: Matrix) -> Matrix:
@@ -58,13 +58,16 @@ def sharing_scores() -> Iterator[None]:
         _of_this_run.reset(token)
 
 
-def scores_of(matrix: Any, shape: Shape) -> Scores:
+def scores_of(matrix: Any, shape: Shape) -> tuple[Scores, Scores]:
+    """Those of the point, and those of the direction in a Hessian product."""
     earlier = _of_this_run.get([])
-    for other, scores in earlier:
-        if scores.point.shape == shape and _are_equal(matrix, other):
-            scores.pulled = scores.pulled if scores.pulled.size else np.empty(shape)
-            return scores
-    earlier.append((matrix, Scores(matrix, shape)))
+    for other, pair in earlier:
+        if pair[0].point.shape == shape and _are_equal(matrix, other):
+            for scores in pair:
+                scores.pulled = scores.pulled if scores.pulled.size else np.empty(shape)
+            return pair
+    data, rows = data_matrix(matrix), matrix.shape[0]
+    earlier.append((matrix, (Scores(data, rows, shape), Scores(data, rows, shape))))
     return earlier[-1][1]
 
 

@@ -1,4 +1,4 @@
-"""The retractions that the Stiefel manifold shares with its generalization."""
+"""What the Stiefel manifold shares with its generalization and with the Grassmannian."""
 
 import math
 
@@ -12,11 +12,13 @@ from rivmpl_nb._linalg import (
     copy,
     eigh,
     fill,
+    gemm,
     gemm_nt,
     gemm_tn,
     inverse_cholesky,
 )
 
+from .._matrices import symmetrize
 from .._protocol import Manifold, Shape
 
 
@@ -37,12 +39,20 @@ class Orthonormal(Manifold):
         return self.r, self.r
 
     def allocate(self, shape: Shape) -> None:
-        self.square, self.root = np.empty((2, self.r, self.r))
+        self.square, self.root, self.multipliers = np.empty((3, self.r, self.r))
         self.moved = np.empty(shape)
         self.eigenvalues, self.work = np.empty(self.r), np.empty(EIGH_WORK_PER_ROW * self.r)
 
     def gram(self, x: Matrix, out: Matrix) -> None:
         gemm_tn(1.0, x, x, 0.0, out)
+
+    def hold_normal(self, x: Matrix, normal: Matrix) -> None:
+        """The normal is X S, or M X S in the inner product of M, so S is X^T times it."""
+        gemm_tn(1.0, x, normal, 0.0, self.multipliers)
+        symmetrize(self.multipliers, self.multipliers)
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        gemm(-1.0, v, self.multipliers, 0.0, out)
 
     def invert_root(self, gram: Matrix) -> bool:
         """Replace the positive definite `gram` with its inverse square root."""

@@ -21,6 +21,12 @@ class Euclidean(Manifold):
     def on_rows(self, rows: Indices) -> "Euclidean":
         return Euclidean(len(rows), self.r)
 
+    def blocks(self) -> Indices:
+        return np.arange(self.n * self.r)
+
+    def flat_entries(self) -> np.ndarray:
+        return np.ones(self.n * self.r, dtype=np.bool_)
+
     def normal_shape(self) -> Shape:
         return 1, 1  # a single zero, since kernels take no empty matrices
 
@@ -35,3 +41,6 @@ class Euclidean(Manifold):
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         combine(1.0, x, 1.0, v, out)
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        fill(0.0, out)

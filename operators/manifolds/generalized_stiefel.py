@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, gemm_tn
+from rivmpl_nb._linalg import Matrix, gemm, gemm_tn
 from rivmpl_nb._matrix_free import MatrixFree
 
 from .._matrices import data_matrix
@@ -48,6 +48,10 @@ class GeneralizedStiefel(Orthonormal, LyapunovProjection):
     def linearize(self, x: Matrix) -> None:
         self.metric.multiply(x, 1.0, self.normals)
         self.factorize_normal_space()
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        gemm(-1.0, v, self.multipliers, 0.0, self.product)
+        self.metric.multiply(self.product, 1.0, out)
 
 
 def _is_positive_definite(matrix: Any) -> bool:

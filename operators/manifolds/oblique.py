@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Indices, Matrix, combine, fill, row_combine, row_dot, row_scale
+from rivmpl_nb._linalg import Indices, Matrix, combine, fill, row_combine, row_dot, row_scale, scale
 from rivmpl_nb._threads import entrywise, threaded
 
 from .._protocol import Manifold, Shape
@@ -63,11 +63,16 @@ class Oblique(Manifold):
     def on_rows(self, rows: Indices) -> "Oblique | None":
         return None if self.axis else Oblique(len(rows), self.r)
 
+    def blocks(self) -> Indices:
+        spheres = np.arange(math.prod(self.normal_shape())).reshape(self.normal_shape())
+        return np.broadcast_to(spheres, self.shape).flatten()
+
     def normal_shape(self) -> Shape:
         return (self.n, 1) if self.axis else (1, self.r)
 
     def allocate(self, shape: Shape) -> None:
-        self.per_sphere, self.moved = np.empty(self.normal_shape()), np.empty(shape)
+        self.per_sphere, self.curvatures = np.empty((2, *self.normal_shape()))
+        self.moved = np.empty(shape)
         self.lanes = np.empty(min(-(-_ENTRIES_AT_ONCE // self.r), self.n) * self.r)
 
     def products(self, a: Matrix, b: Matrix, out: Matrix) -> None:
@@ -118,3 +123,10 @@ class Oblique(Manifold):
         self.products(moved, moved, self.per_sphere)
         _invert_roots(self.per_sphere)
         self.scale_each(self.per_sphere, moved, out)
+
+    def hold_normal(self, x: Matrix, normal: Matrix) -> None:
+        self.products(x, normal, self.curvatures)
+        scale(-1.0, self.curvatures, self.curvatures)
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        self.scale_each(self.curvatures, v, out)

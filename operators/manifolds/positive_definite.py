@@ -5,6 +5,7 @@ import numpy as np
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import (
     EIGH_WORK_PER_ROW,
+    Indices,
     Matrix,
     combine,
     dot,
@@ -15,8 +16,8 @@ from rivmpl_nb._linalg import (
     norm,
 )
 
+from .._matrices import symmetrize
 from .._protocol import Manifold, Shape
-from .stiefel import symmetrize
 
 # Of the norm of X + V. With less, rounding could leave a lifted eigenvalue below zero; with more,
 # the worst conditioned matrices could take only short steps.
@@ -51,12 +52,20 @@ class PositiveDefinite(Manifold):
             return 1.0 + asymmetry
         return asymmetry
 
+    def blocks(self) -> Indices:
+        i, j = np.indices(self.shape).reshape(2, -1)
+        row = np.maximum(i, j)
+        return row * (row + 1) // 2 + np.minimum(i, j)  # the place in the lower triangle
+
     def allocate(self, shape: Shape) -> None:
         self.axes = np.empty(shape)
         self.eigenvalues, self.work = np.empty(self.n), np.empty(EIGH_WORK_PER_ROW * self.n)
 
     def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         symmetrize(u, out)
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        fill(0.0, out)
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         combine(1.0, x, 1.0, v, out)

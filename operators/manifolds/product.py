@@ -7,7 +7,7 @@ import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._compile import Compiled
-from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._linalg import Indices, Matrix
 
 from .._adapters import as_operator
 from .._protocol import Manifold, Mapping, Shape
@@ -104,6 +104,14 @@ class Product(Manifold):
         suited = [manifold.suited_to(in_one(k)) for k, manifold in enumerate(self.manifolds)]
         return self if suited == self.manifolds else Product(*suited)
 
+    def blocks(self) -> Indices:
+        labels = [manifold.blocks() for manifold in self.manifolds]
+        firsts = accumulate((own.max() + 1 for own in labels), initial=0)
+        return np.concatenate([own + first for own, first in zip(labels, firsts, strict=False)])
+
+    def flat_entries(self) -> np.ndarray:
+        return np.concatenate([manifold.flat_entries() for manifold in self.manifolds])
+
     def normal_shape(self) -> Shape:
         return sum(math.prod(manifold.normal_shape()) for manifold in self.manifolds), 1
 
@@ -133,6 +141,16 @@ class Product(Manifold):
         for factor in self.factors:
             factor.manifold.normal_vector(
                 factor.part(x), factor.normal(coordinates), factor.part(out)
+            )
+
+    def hold_normal(self, x: Matrix, normal: Matrix) -> None:
+        for factor in self.factors:
+            factor.manifold.hold_normal(factor.part(x), factor.part(normal))
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        for factor in self.factors:
+            factor.manifold.weingarten(
+                factor.part(x), factor.part(normal), factor.part(v), factor.part(out)
             )
 
     def __repr__(self) -> str:

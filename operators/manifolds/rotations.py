@@ -4,13 +4,20 @@ import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import Matrix, axpy, copy, dot, fill, gemm, gemm_tn, scale
+from rivmpl_nb._linalg import Indices, Matrix, axpy, combine, copy, dot, fill, gemm, gemm_tn, scale
 
 from .._protocol import Manifold, Shape
-
-_ROOT_HALF = math.sqrt(0.5)
-_POLAR_STEPS = 60  # enough for a step of 1e8; a longer one could reflect through its rounding
-_LAST_STEP = 1e-16  # the squared error from which one more iteration ends at rounding
+from ._small_rotations import (
+    LAST_STEP,
+    POLAR_STEPS,
+    ROOT_HALF,
+    project_in_plane,
+    project_in_space,
+    retract_in_plane,
+    retract_in_space,
+    times_symmetric_in_plane,
+    times_symmetric_in_space,
+)
 
 
 @kernel
@@ -43,12 +50,15 @@ class Rotations(Manifold):
         reflects = np.linalg.det(blocks).min() < 0.0  # the nearest rotation is then 2 away
         return float(np.abs(blocks.mT @ blocks - np.eye(self.d)).max() + 2.0 * reflects)
 
+    def blocks(self) -> Indices:
+        return np.repeat(np.arange(self.count), self.d * self.d)
+
     def normal_shape(self) -> Shape:
         return self.count, self.d * (self.d + 1) // 2
 
     def allocate(self, shape: Shape) -> None:
         self.square, self.moved = np.empty((2, self.d, self.d))
-        self.coordinates = np.empty(self.normal_shape())
+        self.coordinates, self.curvatures = np.empty((2, *self.normal_shape()))
 
     def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         """The lower triangle of the symmetric part of each R^T U, scaled to keep its norm."""
@@ -57,17 +67,26 @@ class Rotations(Manifold):
             for i in range(self.d):
                 for j in range(i):
                     both = _column_product(x, u, top, i, j) + _column_product(x, u, top, j, i)
-                    out[block, place + j] = _ROOT_HALF * both
+                    out[block, place + j] = ROOT_HALF * both
                 out[block, place + i] = _column_product(x, u, top, i, i)
                 place += i + 1
 
-    def add_normal(self, factor: float, x: Matrix, coordinates: Matrix, out: Matrix) -> None:
+    def normal_vector(self, x: Matrix, coordinates: Matrix, out: Matrix) -> None:
+        """Each block of x, which may be any matrix, times the symmetric one of its coordinates."""
+        if self.d == 2:
+            times_symmetric_in_plane(self.count, x.size, x, coordinates, out)
+        elif self.d == 3:
+            times_symmetric_in_space(self.count, x.size, x, coordinates, out)
+        else:
+            self.times_symmetric(x, coordinates, out)
+
+    def times_symmetric(self, x: Matrix, coordinates: Matrix, out: Matrix) -> None:
         d, symmetric = self.d, self.square
         for block in range(self.count):
             place = 0
             for i in range(d):
                 for j in range(i):
-                    symmetric[i, j] = symmetric[j, i] = _ROOT_HALF * coordinates[block, place + j]
+                    symmetric[i, j] = symmetric[j, i] = ROOT_HALF * coordinates[block, place + j]
                 symmetric[i, i] = coordinates[block, place + i]
                 place += i + 1
             for row in range(block * d, (block + 1) * d):
@@ -75,19 +94,35 @@ class Rotations(Manifold):
                     total = 0.0
                     for k in range(d):
                         total += x[row, k] * symmetric[j, k]
-                    out[row, j] += factor * total
-
-    def normal_vector(self, x: Matrix, coordinates: Matrix, out: Matrix) -> None:
-        fill(0.0, out)
-        self.add_normal(1.0, x, coordinates, out)
+                    out[row, j] = total
 
     def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
-        self.normal_coordinates(x, u, self.coordinates)
-        copy(u, out)
-        self.add_normal(-1.0, x, self.coordinates, out)
+        if self.d == 2:
+            project_in_plane(self.count, x.size, x, u, out)
+        elif self.d == 3:
+            project_in_space(self.count, x.size, x, u, out)
+        else:
+            self.normal_coordinates(x, u, self.coordinates)
+            self.times_symmetric(x, self.coordinates, out)
+            combine(1.0, u, -1.0, out, out)
+
+    def hold_normal(self, x: Matrix, normal: Matrix) -> None:
+        self.normal_coordinates(x, normal, self.curvatures)
+        scale(-1.0, self.curvatures, self.curvatures)
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        self.normal_vector(v, self.curvatures, out)
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         """The polar factor of R + V. For a tangent V, the determinant of that is at least 1."""
+        if self.d == 2:
+            retract_in_plane(self.count, 2 * x.size, x, v, out)
+        elif self.d == 3:
+            retract_in_space(self.count, 4 * x.size, x, v, out)
+        else:
+            self.retract_by_iteration(x, v, out)
+
+    def retract_by_iteration(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         self.project(x, v, out)
         for top in range(0, x.shape[0], self.d):
             block = out[top : top + self.d]
@@ -101,12 +136,12 @@ class Rotations(Manifold):
     def orthogonalize(self, block: Matrix) -> bool:
         """The Newton-Schulz iteration, which drives singular values in (0, 1] to 1."""
         error = self.square
-        for _ in range(_POLAR_STEPS):
+        for _ in range(POLAR_STEPS):
             gemm_tn(1.0, block, block, 0.0, error)
             for i in range(self.d):
                 error[i, i] -= 1.0
             copy(block, self.moved)
             gemm(-0.5, self.moved, error, 1.0, block)
-            if dot(error, error) < _LAST_STEP:
+            if dot(error, error) < LAST_STEP:
                 return True
         return False

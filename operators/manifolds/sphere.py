@@ -27,6 +27,9 @@ class Sphere(Manifold):
     def normal_shape(self) -> Shape:
         return 1, 1
 
+    def allocate(self, shape: Shape) -> None:
+        self.multiplier = 0.0
+
     def normal_coordinates(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         out[0, 0] = dot(x, u)
 
@@ -40,3 +43,9 @@ class Sphere(Manifold):
         combine(1.0, x, 1.0, v, out)
         length = norm(out)
         scale(1.0 / length if length < math.inf else math.nan, out, out)
+
+    def hold_normal(self, x: Matrix, normal: Matrix) -> None:
+        self.multiplier = dot(x, normal)
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        scale(-self.multiplier, v, out)

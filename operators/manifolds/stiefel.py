@@ -1,17 +1,9 @@
 import numpy as np
 
-from rivmpl_nb._compile import kernel
 from rivmpl_nb._linalg import Indices, Matrix, gemm, gemm_onto, gemm_tn
 
+from .._matrices import symmetrize
 from ._orthonormal import Orthonormal
-
-
-@kernel
-def symmetrize(a: Matrix, out: Matrix) -> None:
-    """out = (a + a^T) / 2. The two may be the same matrix."""
-    for i in range(a.shape[0]):
-        for j in range(i + 1):
-            out[i, j] = out[j, i] = 0.5 * (a[i, j] + a[j, i])
 
 
 class Stiefel(Orthonormal):

@@ -57,10 +57,20 @@ class SymplecticStiefel(LyapunovProjection):
     def allocate(self, shape: Shape) -> None:
         self.allocate_normal_space(shape, parity=-1.0)
         self.horizontal, self.pivots = np.empty(shape), np.empty(self.columns, dtype=np.int64)
+        self.multipliers = np.empty(self.normal_shape())
 
     def linearize(self, x: Matrix) -> None:
         j_times(1.0, x, self.normals)
         self.factorize_normal_space()
+
+    def hold_normal(self, x: Matrix, normal: Matrix) -> None:
+        """The S of the normal J X S."""
+        self.normal_coordinates(x, normal, self.multipliers)
+        self.whiten(self.multipliers, self.multipliers)
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        gemm(-1.0, v, self.multipliers, 0.0, self.horizontal)
+        j_times(1.0, self.horizontal, out)
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         """(H + 2X) (I - A/2 + H^+ H / 4)^-1 - X, where A = X^+ V and H = V - X A."""

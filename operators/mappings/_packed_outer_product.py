@@ -19,6 +19,7 @@ from .._protocol import PackedMapping, Shape
 
 _HEIGHT, _WIDTH = 20, 144  # of the tile, which stays in the first cache
 _GROUP = 120  # the fewest rows for which `vjp` keeps, and then adds up, a sum of their own
+_POINT, _DIRECTION = range(2)  # the halves of [x, v]
 
 _tile = stack_array(_HEIGHT * _WIDTH)
 
@@ -92,13 +93,25 @@ def _shift_into(tile: Matrix, w: Matrix, top: int, height: int, left: int, lengt
 
 @threaded
 def _pull(
-    first: int, last: int, w: Matrix, rows: Matrix, columns: Matrix, sums: Matrix, out: Matrix
+    first: int,
+    last: int,
+    w: Matrix,
+    half: int,
+    adds: bool,
+    rows: Matrix,
+    columns: Matrix,
+    sums: Matrix,
+    out: Matrix,
 ) -> None:
-    """For groups of rows: their own part of `out`, and in `sums` that of the rows they reach."""
+    """For groups of rows: their own part of `out`, and in `sums` that of the rows they reach.
+
+    w multiplies this `half` of `rows`, whose transpose is `columns`. With `adds`, both results
+    are added to what is there.
+    """
     (n, width), (groups, r, reach), stride, tile = w.shape, sums.shape, columns.shape[1], _tile()
     for group in range(first, last):
         start, end, total = n * group // groups, n * (group + 1) // groups, sums[group].ravel()
-        for j in range(total.size):
+        for j in range(0 if adds else total.size):
             total[j] = 0.0
         for top in range(start, end, _HEIGHT):
             height, left = min(_HEIGHT, end - top), 0
@@ -108,8 +121,9 @@ def _pull(
                 if not is_inside:
                     shifted = tile, 0, _WIDTH
                     _shift_into(tile, w, top, height, left, length)
-                others, target = (rows, (top + left) * 2 * r, 2 * r), (out, top * r, r)
-                gemm_views((height, r, length), 2.0, shifted, others, 1.0 * (left > 0), target)
+                others, target = (rows, (2 * (top + left) + half) * r, 2 * r), (out, top * r, r)
+                kept = 1.0 if adds or left > 0 else 0.0
+                gemm_views((height, r, length), 2.0, shifted, others, kept, target)
                 own, reached = (columns, top, stride), (total, top - start + left, reach)
                 gemm_views((r, length, height), 2.0, own, shifted, 1.0, reached)
                 left += length
@@ -134,7 +148,7 @@ def _add_groups(first: int, last: int, sums: Matrix, scratch: Matrix, out: Matri
 
 class PackedOuterProduct(PackedMapping):
     row_products = 2.0
-    can_omit_image = True
+    can_omit_image = has_hvp = has_vjp_change = True
 
     def output_shape(self, shape: Shape) -> Shape:
         return shape[0], shape[0] // 2 + 1
@@ -181,7 +195,24 @@ class PackedOuterProduct(PackedMapping):
         self.wrap(v, self.columns[: x.shape[1]], self.rows, x.shape[1])
         self.band(self.rows, self.columns, out)
 
+    def pull(self, w: Matrix, half: int, adds: bool, out: Matrix) -> None:
+        r, sums = out.shape[1], self.sums
+        columns = self.columns[(1 - half) * r : (2 - half) * r]
+        _pull(len(sums), w.size * (1 + r // 4), w, half, adds, self.rows, columns, sums, out)
+
+    def add_groups(self, out: Matrix) -> None:
+        _add_groups(len(out), self.sums.size, self.sums, self.scratch, out)
+
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
-        (n, r), sums = x.shape, self.sums
-        _pull(len(sums), w.size * (1 + r // 4), w, self.rows, self.columns[r:], sums, out)
-        _add_groups(n, sums.size, sums, self.scratch, out)
+        self.pull(w, _POINT, False, out)
+        self.add_groups(out)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        self.wrap(v, self.columns[: x.shape[1]], self.rows, x.shape[1])
+        self.pull(w, _DIRECTION, False, out)
+        self.add_groups(out)
+
+    def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
+        self.pull(dw, _POINT, False, out)
+        self.pull(w, _DIRECTION, True, out)
+        self.add_groups(out)

@@ -7,12 +7,15 @@ import numpy as np
 from rivmpl_nb._linalg import Matrix
 from rivmpl_nb._validate import is_sparse
 
+from .. import _patterns
 from .._matrices import data_matrix
-from .._protocol import Mapping, Shape
+from .._protocol import Mapping, Pattern, Shape
 
 
 class StackedForms(Mapping):
     """F(X) is the column of weight * |B_k X|^2 + offsets[k]."""
+
+    has_hvp = has_vjp_change = True
 
     def __init__(self, factors: list[Any], weight: float, offsets: Matrix) -> None:
         self.weight, self.offsets = weight, offsets
@@ -26,6 +29,16 @@ class StackedForms(Mapping):
 
     def output_shape(self, shape: Shape) -> Shape:
         return len(self.bounds) - 1, 1
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        if (rows := _patterns.of_data(self.stacked, shape)) is None:
+            return None
+        forms = _patterns.from_rows(rows.indptr[self.bounds], rows.indices, shape[0])
+        forms.sum_duplicates()
+        return _patterns.on_whole_rows(forms, shape)
+
+    def hessian_sparsity(self, shape: Shape) -> Pattern:
+        return _patterns.of_gram(self.stacked, shape)
 
     def allocate(self, shape: Shape) -> None:
         self.data = data_matrix(self.stacked)
@@ -55,8 +68,28 @@ class StackedForms(Mapping):
         self.data.multiply(v, 1.0, self.scratch)
         self.products(2.0 * self.weight, self.scores, self.scratch, out)
 
+    def pull_back(self, w: Matrix, scores: Matrix, out: Matrix) -> None:
+        """`scores` may be the scratch."""
+        entries, weighted, bounds, r = (
+            scores.ravel(),
+            self.scratch.ravel(),
+            self.bounds,
+            out.shape[1],
+        )
+        for k in range(w.size):
+            for i in range(r * bounds[k], r * bounds[k + 1]):
+                weighted[i] = w[k, 0] * entries[i]
+        self.data.multiply_transposed(self.scratch, 2.0 * self.weight, out)
+
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
-        scores, weighted, bounds, r = (
+        self.pull_back(w, self.scores, out)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        self.data.multiply(v, 1.0, self.scratch)
+        self.pull_back(w, self.scratch, out)
+
+    def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
+        scores, along, bounds, r = (
             self.scores.ravel(),
             self.scratch.ravel(),
             self.bounds,
@@ -64,5 +97,5 @@ class StackedForms(Mapping):
         )
         for k in range(w.size):
             for i in range(r * bounds[k], r * bounds[k + 1]):
-                weighted[i] = w[k, 0] * scores[i]
+                along[i] = w[k, 0] * along[i] + dw[k, 0] * scores[i]  # `jvp` left B v there
         self.data.multiply_transposed(self.scratch, 2.0 * self.weight, out)

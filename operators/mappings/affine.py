@@ -3,12 +3,14 @@ from typing import Any
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Indices, Matrix, axpy
 
+from .. import _patterns
 from .._broadcast import per_entry, require_fit, spread
 from .._matrices import columns_of, data_matrix
-from .._protocol import Mapping, Shape, require_rows
+from .._protocol import Pattern, Shape, require_rows
+from ._linear import LinearMapping
 
 
-class Affine(Mapping):
+class Affine(LinearMapping):
     """F(X) = A X - B, for a `matrix` A, dense or sparse.
 
     The `target` B is shaped like A X, or is one number, row or column for all of them.
@@ -28,6 +30,9 @@ class Affine(Mapping):
     def on_rows(self, rows: Indices) -> "Affine | None":
         kept = columns_of(self.matrix, rows)
         return None if kept is None else Affine(kept, self.target)
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        return _patterns.on_each_column(_patterns.of_data(self.matrix, shape), shape)
 
     def allocate(self, shape: Shape) -> None:
         self.data, self.has_target = data_matrix(self.matrix), bool(self.target.any())

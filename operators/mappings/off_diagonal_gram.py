@@ -41,6 +41,8 @@ def _nearest_to_identity(axes: Matrix) -> Matrix:
 class OffDiagonalGram(Mapping):
     """F(X) = X^T B^T B X with a zero diagonal: the covariances of the scores of `data`, B."""
 
+    has_hvp = True
+
     def __init__(self, data: Any) -> None:
         self.data = _validate.matrix("data", data)
 
@@ -69,8 +71,9 @@ class OffDiagonalGram(Mapping):
         return _nearest_to_identity(np.linalg.eigh(gram)[1])
 
     def allocate(self, shape: Shape) -> None:
-        self.products = scores_of(self.data, shape)
-        self.covariance_x, self.square = np.empty(shape), np.empty((shape[1], shape[1]))
+        self.products, self.along = scores_of(self.data, shape)
+        self.covariance_x, self.covariance_v = np.empty((2, *shape))
+        self.square = np.empty((shape[1], shape[1]))
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         scores = self.products.at(x)
@@ -88,3 +91,9 @@ class OffDiagonalGram(Mapping):
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         _off_diagonal_sum(w, self.square)
         gemm(1.0, self.covariance_x, self.square, 0.0, out)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        self.along.at(v)
+        self.along.pull_back(1.0, self.covariance_v)
+        _off_diagonal_sum(w, self.square)
+        gemm(1.0, self.covariance_v, self.square, 0.0, out)

@@ -8,6 +8,7 @@ from ._tiled_outer_product import TiledOuterProduct
 class OuterProduct(Mapping):
     """F(X) = X X^T"""
 
+    has_hvp = True
     row_products = 1.0
 
     def output_shape(self, shape: Shape) -> Shape:
@@ -29,3 +30,6 @@ class OuterProduct(Mapping):
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         gemm(1.0, w, x, 0.0, out)
         gemm_tn(1.0, w, x, 1.0, out)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        self.vjp(v, w, out)

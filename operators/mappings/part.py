@@ -1,10 +1,12 @@
 from rivmpl_nb._linalg import Matrix, copy, fill
 
-from .._protocol import Mapping, Shape
+from .. import _patterns
+from .._protocol import Pattern, Shape
 from .._windows import window
+from ._linear import LinearMapping
 
 
-class Part(Mapping):
+class Part(LinearMapping):
     """Consecutive entries of x, as a matrix: one variable of a `Product`, or a slice."""
 
     def __init__(self, index: int, start: int, shape: Shape, whole: Shape) -> None:
@@ -20,6 +22,9 @@ class Part(Mapping):
 
     def output_shape(self, shape: Shape) -> Shape:
         return self.rows, self.columns
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        return _patterns.shifted_diagonals(self.rows * self.columns, [self.start], shape)
 
     def of(self, x: Matrix) -> Matrix:
         return window(x, self.start, self.rows, self.columns)

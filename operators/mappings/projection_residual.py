@@ -16,6 +16,8 @@ class ProjectionResidual(Mapping):
     the transposed data B^T.
     """
 
+    has_hvp = has_vjp_change = True
+
     def __init__(self, factor: Any) -> None:
         self.factor = _validate.matrix("factor", factor)
 
@@ -31,7 +33,7 @@ class ProjectionResidual(Mapping):
     def allocate(self, shape: Shape) -> None:
         if not isinstance(self.factor, np.ndarray):  # F is dense, and as large
             self.factor = self.factor.toarray()
-        self.coordinates, self.scratch = np.empty((2, shape[1], self.factor.shape[1]))
+        self.coordinates, self.scratch, self.pulled = np.empty((3, shape[1], self.factor.shape[1]))
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         gemm_tn(1.0, x, self.factor, 0.0, self.scratch)
@@ -51,3 +53,16 @@ class ProjectionResidual(Mapping):
         gemm_tn(1.0, x, w, 0.0, self.scratch)
         gemm_nt(-1.0, self.factor, self.scratch, 0.0, out)
         gemm_nt(-1.0, w, self.coordinates, 1.0, out)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        gemm_tn(1.0, v, self.factor, 0.0, self.scratch)
+        gemm_tn(1.0, v, w, 0.0, self.pulled)
+        gemm_nt(-1.0, w, self.scratch, 0.0, out)
+        gemm_nt(-1.0, self.factor, self.pulled, 1.0, out)
+
+    def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
+        gemm_tn(1.0, x, dw, 0.0, self.pulled)
+        gemm_nt(-1.0, dw, self.coordinates, 0.0, out)
+        gemm_tn(1.0, v, w, 1.0, self.pulled)
+        gemm_nt(-1.0, w, self.scratch, 1.0, out)  # `jvp` left V^T L there
+        gemm_nt(-1.0, self.factor, self.pulled, 1.0, out)

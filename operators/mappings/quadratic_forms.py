@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from rivmpl_nb import _validate
-from rivmpl_nb._linalg import Matrix, axpy, dot, fill
+from rivmpl_nb._linalg import Matrix, axpy, dot, fill, gemm
 
+from .. import _patterns
 from .._broadcast import per_entry, require_fit, spread
 from .._matrices import DataMatrix, data_matrix
-from .._protocol import Mapping, Shape, require_rows
+from .._protocol import Mapping, Pattern, Shape, require_rows
 from ._stacked_forms import StackedForms
 
 
@@ -33,6 +34,8 @@ class QuadraticForms(Mapping):
     Give either the symmetric `matrices` A_k, or `factors` B_k with any numbers of rows, for
     A_k = B_k^T B_k without forming it. Each is dense or sparse. A vector is a factor of one row.
     """
+
+    has_hvp = True
 
     def __init__(
         self,
@@ -70,6 +73,20 @@ class QuadraticForms(Mapping):
     def output_shape(self, shape: Shape) -> Shape:
         return len(self._given), 1
 
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        if not all(map(_validate.is_sparse, self._given)):
+            return None
+        rows = [np.flatnonzero(np.bincount(a.indices)) for a in self._given]
+        starts = np.cumsum([0, *map(len, rows)])
+        forms = _patterns.from_rows(starts, np.concatenate(rows), shape[0])
+        return _patterns.on_whole_rows(forms, shape)
+
+    def hessian_sparsity(self, shape: Shape) -> Pattern:
+        if hasattr(self, "factors"):
+            return _patterns.union((_patterns.of_gram(b, shape) for b in self.factors), shape)
+        total = _patterns.union((_patterns.of_data(a, shape) for a in self.matrices), shape)
+        return _patterns.on_each_column(total, shape)
+
     def working_entries(self, shape: Shape) -> int:
         if stacked := self._entries_to_stack(shape):
             return 3 * stacked if any(map(_validate.is_sparse, self.factors)) else stacked
@@ -101,6 +118,11 @@ class QuadraticForms(Mapping):
             self.forms = [data_matrix(a, symmetric=True) for a in self.matrices]
         self.offsets = spread(self.offsets, self.output_shape(shape))
         self.gradients, self.scratch = np.empty((len(self.forms), *shape)), np.empty(shape)
+        # Dense matrices are added up once for all Hessian products.
+        dense = [a for a in getattr(self, "matrices", []) if isinstance(a, np.ndarray)]
+        self.weighted_sum = np.empty(
+            dense[0].shape if len(dense) == len(self.forms) > 1 else (0, 0)
+        )
 
     def form(self, k: int, x: Matrix, gradient: Matrix) -> float:
         self.forms[k].multiply(x, 2.0 * self.weight, gradient)
@@ -122,6 +144,23 @@ class QuadraticForms(Mapping):
         fill(0.0, out)
         for k in range(w.size):
             axpy(w[k, 0], self.gradients[k], out)
+
+    def hold_weights(self, x: Matrix, w: Matrix) -> None:
+        if self.weighted_sum.size:
+            fill(0.0, self.weighted_sum)
+            for k in range(w.size):
+                if w[k, 0] != 0.0:
+                    self.forms[k].add_to(w[k, 0], self.weighted_sum)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        if self.weighted_sum.size:
+            gemm(2.0 * self.weight, self.weighted_sum, v, 0.0, out)
+            return
+        fill(0.0, out)
+        for k in range(w.size):
+            if w[k, 0] != 0.0:  # under a maximum, most are
+                self.forms[k].multiply(v, 2.0 * self.weight, self.scratch)
+                axpy(w[k, 0], self.scratch, out)
 
 
 def _listed(name: str, value: Any, wanted: str) -> list[tuple[str, Any]]:

@@ -1,9 +1,11 @@
 from rivmpl_nb._linalg import Matrix, combine, copy, scale
 
-from .._protocol import Mapping, Shape
+from .. import _patterns
+from .._protocol import Pattern, Shape
+from ._linear import LinearMapping
 
 
-class RowDifferences(Mapping):
+class RowDifferences(LinearMapping):
     """F(X) = X[1:] - X[:-1]. Its l1 norm is the total variation of the columns."""
 
     def check_shape(self, shape: Shape) -> None:
@@ -12,6 +14,9 @@ class RowDifferences(Mapping):
 
     def output_shape(self, shape: Shape) -> Shape:
         return shape[0] - 1, shape[1]
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        return _patterns.shifted_diagonals((shape[0] - 1) * shape[1], [0, shape[1]], shape)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         combine(1.0, x[1:], -1.0, x[:-1], out)

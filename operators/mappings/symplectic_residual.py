@@ -14,7 +14,7 @@ from ._residual_norm import residual_norm
 class SymplecticResidual(Mapping):
     """F(X) = X X^+ A - A, for `snapshots` A and the symplectic inverse X^+ = J^T X^T J."""
 
-    has_preconditioner = True
+    has_preconditioner = has_hvp = has_vjp_change = True
 
     def __init__(self, snapshots: Any) -> None:
         self.snapshots = _validate.dense("snapshots", snapshots)
@@ -50,12 +50,29 @@ class SymplecticResidual(Mapping):
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         """W (X^+ A)^T + J A (J X^T W)^T"""
-        half = x.shape[0] // 2
         gemm_nt(1.0, w, self.coordinates, 0.0, out)
         gemm_tn(1.0, x, w, 0.0, self.second)
-        j_times(1.0, self.second, self.first)
+        self.add_through_inverse(self.second, out)
+
+    def add_through_inverse(self, pulled: Matrix, out: Matrix) -> None:
+        """out += J A (J pulled)^T"""
+        half = out.shape[0] // 2
+        j_times(1.0, pulled, self.first)
         gemm_nt(1.0, self.snapshots[half:], self.first, 1.0, out[:half])
         gemm_nt(-1.0, self.snapshots[:half], self.first, 1.0, out[half:])
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        inverse_times(v, self.snapshots, self.second, self.first)
+        gemm_nt(1.0, w, self.first, 0.0, out)
+        gemm_tn(1.0, v, w, 0.0, self.second)
+        self.add_through_inverse(self.second, out)
+
+    def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
+        gemm_nt(1.0, dw, self.coordinates, 0.0, out)
+        gemm_tn(1.0, x, dw, 0.0, self.second)
+        gemm_nt(1.0, w, self.first, 1.0, out)  # `jvp` left V^+ A there
+        gemm_tn(1.0, v, w, 1.0, self.second)
+        self.add_through_inverse(self.second, out)
 
     def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         gemm_nt(1.0, self.coordinates, self.coordinates, 0.0, self.scaling.gram)

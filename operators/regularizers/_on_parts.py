@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from rivmpl_nb._compile import Compiled
-from rivmpl_nb._linalg import Matrix, copy, fill
+from rivmpl_nb._linalg import Indices, Matrix, copy, fill
 
 from .._protocol import Mapping, Regularizer, Shape
 from .._windows import window
@@ -33,6 +35,13 @@ class OnParts(Regularizer):
     def majorant(self) -> Regularizer | None:
         convex = OnParts([(theta.majorant() or theta, part) for theta, part in self.terms])
         return convex if self.weak_convexity > 0.0 == convex.weak_convexity else None
+
+    def blocks(self, shape: Shape) -> Indices:
+        labels = np.arange(shape[0] * shape[1])  # a free entry is a block of its own
+        for regularizer, part in self.terms:
+            own = regularizer.blocks((part.rows, part.columns))
+            labels[part.start : part.end] = part.start + own
+        return np.unique(labels, return_inverse=True)[1]
 
     def allocate(self, shape: Shape) -> None:
         self.pieces = [_Piece(*term) for term in self.terms]

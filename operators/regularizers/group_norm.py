@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from rivmpl_nb._linalg import Matrix, fill
+from rivmpl_nb._linalg import Indices, Matrix, fill
 
 from .._broadcast import per_entry, require_fit, spread
 from .._protocol import Regularizer, Shape
@@ -40,6 +40,9 @@ class GroupNorm(Regularizer):
 
     def check_shape(self, shape: Shape) -> None:
         require_fit(self, "labels", self.labels, shape)
+
+    def blocks(self, shape: Shape) -> Indices:
+        return np.unique(spread(self.labels, shape).ravel(), return_inverse=True)[1]
 
     def allocate(self, shape: Shape) -> None:
         self.groups = spread(self.groups, shape).ravel()

@@ -66,6 +66,9 @@ class L21(Weighted):
     def on_spans(self) -> "L21":
         return self
 
+    def blocks(self, shape: Shape) -> Indices:
+        return np.repeat(np.arange(shape[0]), shape[1])
+
     def allocate(self, shape: Shape) -> None:
         self.per_row, self.shrink, self.radial = np.empty((3, shape[0]))
 

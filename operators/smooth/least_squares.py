@@ -5,9 +5,10 @@ import numpy as np
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Indices, Matrix, axpy, dot
 
+from .. import _patterns
 from .._broadcast import per_entry, require_fit, spread
 from .._matrices import columns_of, data_matrix
-from .._protocol import Shape, Smooth, require_rows
+from .._protocol import Pattern, Shape, Smooth, require_rows
 
 
 class LeastSquares(Smooth):
@@ -15,6 +16,8 @@ class LeastSquares(Smooth):
 
     The `target` B is shaped like A X, or is one number, row or column for all of them.
     """
+
+    is_quadratic = has_hvp = True
 
     def __init__(self, matrix: Any, target: Any, weight: float = 1.0) -> None:
         self.matrix, self.target = _validate.matrix("matrix", matrix), per_entry("target", target)
@@ -27,6 +30,9 @@ class LeastSquares(Smooth):
     def on_rows(self, rows: Indices) -> "LeastSquares | None":
         kept = columns_of(self.matrix, rows)
         return None if kept is None else LeastSquares(kept, self.target, self.weight)
+
+    def hessian_sparsity(self, shape: Shape) -> Pattern:
+        return _patterns.of_gram(self.matrix, shape)
 
     def allocate(self, shape: Shape) -> None:
         self.residual = np.empty((self.matrix.shape[0], shape[1]))
@@ -44,3 +50,7 @@ class LeastSquares(Smooth):
         value = self.value(x)
         self.data.multiply_transposed(self.residual, self.weight, out)
         return value
+
+    def hvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        self.data.multiply(v, 1.0, self.residual)
+        self.data.multiply_transposed(self.residual, self.weight, out)

@@ -6,8 +6,9 @@ import numpy as np
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Matrix, axpy, fill
 
+from .. import _patterns
 from .._adapters import as_operator
-from .._protocol import Shape, Smooth
+from .._protocol import Pattern, Shape, Smooth
 
 
 class WeightedSum(Smooth):
@@ -30,6 +31,11 @@ class WeightedSum(Smooth):
 
     def allocate(self, shape: Shape) -> None:
         self.parts, self.scratch = [part.prepared(shape) for part in self.parts], np.empty(shape)
+        self.has_hvp = all(part.has_hvp for part in self.parts)
+        self.is_quadratic = all(part.is_quadratic for part in self.parts)
+
+    def hessian_sparsity(self, shape: Shape) -> Pattern:
+        return _patterns.union((part.hessian_sparsity(shape) for part in self.parts), shape)
 
     def value(self, x: Matrix) -> float:
         total = 0.0
@@ -47,3 +53,9 @@ class WeightedSum(Smooth):
             total += self.weights[k] * self.parts[k].value_and_gradient(x, self.scratch)
             axpy(self.weights[k], self.scratch, out)
         return total
+
+    def hvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
+        fill(0.0, out)
+        for k in range(self.weights.size):
+            self.parts[k].hvp(x, v, self.scratch)
+            axpy(self.weights[k], self.scratch, out)

@@ -12,11 +12,11 @@ from typing import Any, cast
 import numpy as np
 
 from .. import _validate
-from .._compile import Foreign, instantiate, is_library
+from .._compile import Foreign, instantiate, is_library, kernel
 from .._compile.interface import Method
 from .._compile.internals import is_jitclass_instance, jitclass_methods
 from .._compile.members import private_copy, shallow_copy
-from .._linalg import Matrix, axpy, combine, norm, scale
+from .._linalg import EPS, Matrix, axpy, combine, difference, fill, norm, scale
 from ..operators._adapters import Role, as_operator
 from ..operators._in_python import trial_point
 from ..operators._protocol import Manifold, Mapping, Operator, Regularizer, Shape, Smooth, describe
@@ -24,6 +24,8 @@ from . import shipping
 from .forwarding import forwarding_kernels, returns_result
 
 _ROLES: tuple[Any, ...] = (Manifold, Mapping, Regularizer, Smooth)
+_SECOND_ORDER = ("hvp", "hold_weights", "vjp_change", "hold_normal", "weingarten")
+_CURVATURE_STEP = EPS ** (1 / 3)  # of the largest entry of x
 _AUTOMATIC = "op.from_jax(function) or op.from_torch(function), which derive the rest."
 _WRAP = {
     Smooth: f"Wrap it as op.PythonSmooth(value, gradient), or as {_AUTOMATIC}",
@@ -31,6 +33,14 @@ _WRAP = {
     Regularizer: "Write a class with value and prox. If it is smooth, see op.PythonSmooth.",
     Manifold: "Write a class with project, retract and random_point.",
 }
+
+
+@kernel
+def _largest(a: Matrix) -> float:
+    entries, largest = a.ravel(), 0.0
+    for i in range(entries.size):
+        largest = max(largest, abs(entries[i]))
+    return largest
 
 
 class Adapter(Operator):
@@ -126,6 +136,29 @@ class _ManifoldAdapter(Adapter, Manifold):
             )
         return _matrix_shape(self, "normal_shape", declared()) if declared else self.shape
 
+    def allocate(self, shape: Shape) -> None:
+        super().allocate(shape)
+        if "weingarten" not in self.kernels:
+            self.step, self.ahead, self.behind = np.empty((3, *shape))
+
+    def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
+        """A central difference of the normal's projection, for a manifold without its own."""
+        length, size = _largest(v), _largest(x)
+        if length == 0.0 or _largest(normal) == 0.0:
+            fill(0.0, out)
+            return
+        h = _CURVATURE_STEP * (size if size > 0.0 else 1.0) / length
+        scale(h, v, self.step)
+        self.retract(x, self.step, self.ahead)
+        scale(-h, v, self.step)
+        self.retract(x, self.step, self.behind)
+        self.linearize(self.ahead)
+        self.project(self.ahead, normal, out)
+        self.linearize(self.behind)
+        self.project(self.behind, normal, self.step)
+        self.linearize(x)
+        difference(0.5 / h, out, self.step, out)
+
 
 class _MappingAdapter(Adapter, Mapping):
     def __init__(self, original: Any) -> None:
@@ -211,7 +244,8 @@ def adapt(name: str, value: Any, role: type[Role]) -> Role:
                 f"Define {method}({wanted})."
             )
     assert role._interface is not None
-    written = [method for method in role._interface.methods if _defines(value, method.name)]
+    public = [method for method in role._interface.methods if method.name not in _SECOND_ORDER]
+    written = [method for method in public if _defines(value, method.name)]
     styles = tuple((method, returns_result(value, method)) for method in written)
     return _adapter_class(type(value).__name__, cast(Hashable, role), styles)(value)
 
