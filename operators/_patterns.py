@@ -54,7 +54,7 @@ def of_nonzeros(matrix: Any, shape: Shape) -> Pattern:
     if not isinstance(matrix, np.ndarray):
         return of_data(matrix, shape)
     for part in (matrix[:: 1 + len(matrix) // _SAMPLED_ROWS], matrix):
-        count = np.count_nonzero(part)
+        count = int(np.count_nonzero(part))
         if count > _MOSTLY_ZERO * part.size or not fits(count, shape):
             return None
     from scipy.sparse import csr_array

@@ -11,6 +11,7 @@ from scipy.linalg import null_space
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
+from rivmpl_nb._compile.interface import UNUSED
 
 from .catalogue import CATALOGUE, ROLES, admits, names
 from .kernels import filled, twin
@@ -71,16 +72,20 @@ def test_kernels_allocate_nothing(name):
             ("apply", "linearize", "jvp"), getattr(operator, "output_shape", tuple)(shape)
         ),
     }
-    special = {"coordinates": result_shape["normal_coordinates"], "w": result_shape["apply"]}
+    special = {"coordinates": result_shape["normal_coordinates"]}
+    special["w"] = special["dw"] = result_shape["apply"]
+    fuses = getattr(operator.prepared(shape), "has_vjp_change", False)
     _nrt_python.memsys_enable_stats()
     for method in operator._interface.methods:
+        if method.name == "vjp_change" and not fuses:
+            continue
         shapes = {**special, "out": result_shape.get(method.name, shape)}
         given = {"x": x, "z": x, "step": 0.1}
         arguments = [given.get(p, np.full(shapes.get(p, shape), 0.01)) for p in method.parameters]
         before = rtsys.get_allocation_stats().alloc
         getattr(compiled, method.name)(*arguments)
-        # Handing an array from Python to compiled code counts as one.
-        assert rtsys.get_allocation_stats().alloc - before == 4, method.name
+        # Handing an array from Python to compiled code counts as one, and a call fills every slot.
+        assert rtsys.get_allocation_stats().alloc - before == len(UNUSED) - 1, method.name
 
 
 @pytest.mark.parametrize("name", names(op.Smooth) + names(op.Regularizer))
