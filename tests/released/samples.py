@@ -1,7 +1,7 @@
 """One object of every kind that a user may store, made by the library that is installed."""
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
@@ -64,7 +64,52 @@ def problems():
             op.WeightedSum([own.Distance(TARGET), op.Linear(TARGET)], [1.0, 0.1]),
             [(own.Tilted(0.3, 0.1), op.Composition(own.Sines(4), op.RowDifferences()))],
         ),
+    } | _problems_of_formulas()
+
+
+def _problems_of_formulas():
+    X, space, rng = op.Identity(), op.Euclidean(*SHAPE), np.random.default_rng(1)
+    fit, a = ((X - TARGET) ** 2).sum(), rng.standard_normal((4, 6))
+    both = op.Product(op.Sphere(3), op.Euclidean(2, 2), op.Rotations(1, 2))
+    u, v, turn = both.parts
+    coupled = (u * TARGET[:3, :1]).sum() + ((v - turn) ** 2).sum() + ((v - TARGET[:2]) ** 2).sum()
+    return {
+        "formula": rv.Problem(
+            space,
+            fit + np.logaddexp(0, a @ X).mean() + op.LeastSquares(a, 1.0),
+            [(op.L1(0.1), sparse.csr_array(a) @ X - 1), (op.L21(0.1), np.tanh(X[1:] - X[:-1]))],
+        ),
+        "vocabulary": rv.Problem(space, fit + 0.01 * sum(f.mean() for f in _vocabulary(X, a))),
+        "recognized": rv.Problem(
+            op.Stiefel(*SHAPE), -((a @ X) ** 2).sum(), [(op.L1(0.05), X @ X.T), (op.L1(0.1), X[:2])]
+        ),
+        "product": rv.Problem(both, coupled, [(op.L1(0.1), u), (op.Frobenius(0.1), v @ turn)]),
+        "constraints": rv.Problem(
+            space,
+            fit,
+            [(op.Box(-0.5, 0.5), X), (op.Box(0, 0), X.sum(axis=0)), (op.Ball(1.0), a @ X)],
+        ),
     }
+
+
+def _vocabulary(X, a):
+    """A pickle holds the names of functions and of their options."""
+    s, square = special.expit(X), X.T @ X + np.eye(2)
+    entrywise = "exp exp2 expm1 log log2 log10 log1p sqrt square reciprocal sin cos tan sinh cosh"
+    entrywise += " tanh arcsin arccos arctan arcsinh arctanh negative positive"
+    return [
+        *(getattr(np, name)(s) for name in entrywise.split()),
+        *(np.arccosh(1 + s), special.log_expit(X), special.erf(X), 2**s / (1 + s), s**1.5),
+        *(np.dot(a, X), np.vdot(X, s), np.outer(X[0], s[1]), np.trace(square), np.diff(s, 2, 0)),
+        *(X.sum(axis=1, keepdims=True), s[[0, 2], ::-1], s[TARGET > 0], s.mT.ravel()),
+        *(s.reshape(3, 2, 2).transpose(2, 0, 1), np.swapaxes(s, 0, 1), np.squeeze(s[None], 0)),
+        *(np.expand_dims(s, 1), np.broadcast_to(s[0], (3, 2)), np.diag(s[0], 1), s.diagonal(-1)),
+        *(np.tril(s, -1), np.triu(s), np.flip(s, 0), np.roll(s, 1, 0), np.take(s, [1, 1], 0)),
+        *(np.repeat(s, 2, 1), np.tile(s, 2), np.concatenate([s, X], 1), np.stack([s, X], 1)),
+        *(np.vstack([s, TARGET]), np.hstack([s, X]), np.column_stack([s[:, 0], X[:, 1]])),
+        *(np.linalg.inv(square), np.linalg.solve(square, s[0]), np.linalg.slogdet(square)[1]),
+        op.Composition(own.Sines(4), s),
+    ]
 
 
 def options():

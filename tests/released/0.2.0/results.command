@@ -1,0 +1,1 @@
+reproduce pca symplectic objective-time --max-time 0.05
