@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ._solvers.result import Iterate, OperatorError, Result, Status
     from ._solvers.solve import solve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "GroupSparsePCA",
