@@ -23,3 +23,16 @@ def test_every_public_name_resolves(name):
 def test_an_unknown_name_is_an_attribute_error():
     with pytest.raises(AttributeError, match="no attribute 'slove'"):
         rv.slove  # noqa: B018
+
+
+def test_a_thread_solves_after_the_script_has_ended():
+    script = """
+import threading, rivmpl_nb as rv
+def solve():
+    threading.main_thread().join()
+    op = rv.operators
+    print(rv.solve(rv.Problem(op.Sphere(3), op.Identity().sum())).status.name)
+threading.Thread(target=solve).start()
+"""
+    child = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert child.stdout.strip() == "CONVERGED", child.stderr

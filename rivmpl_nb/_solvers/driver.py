@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._compile import JIT_ENABLED
-from .._threads import Team
+from .._threads import Team, Worker
 from .model.run import ROWS_PER_CHUNK, RUNNING, Run
 from .result import HISTORY_ROW, Iterate, Status
 
@@ -66,7 +66,7 @@ class Driver:
         """Iterate until a stop rule holds, then certify the final point."""
         with (
             Team(n_threads) as self.team,
-            futures.ThreadPoolExecutor(1, "rivmpl", self.team.lead) as self.worker,
+            Worker("rivmpl", self.team.lead) as self.worker,
         ):
             try:
                 self._iterate()

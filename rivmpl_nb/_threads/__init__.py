@@ -8,5 +8,15 @@ from .loops import entrywise, threaded
 from .native import stack_array
 from .schedule import LARGE, MAX_BLOCKS
 from .team import Team
+from .worker import Worker
 
-__all__ = ["LARGE", "MAX_BLOCKS", "Team", "default_threads", "entrywise", "stack_array", "threaded"]
+__all__ = [
+    "LARGE",
+    "MAX_BLOCKS",
+    "Team",
+    "Worker",
+    "default_threads",
+    "entrywise",
+    "stack_array",
+    "threaded",
+]
