@@ -2,7 +2,9 @@
 
 from rivmpl_nb._compile import CompileError
 
+from . import _arithmetic
 from ._protocol import Manifold, Mapping, Regularizer, Smooth
+from .formulas import vocabulary as _vocabulary
 from .manifolds.euclidean import Euclidean
 from .manifolds.generalized_stiefel import GeneralizedStiefel
 from .manifolds.grassmann import Grassmann
@@ -47,6 +49,8 @@ from .smooth.python_smooth import PythonSmooth
 from .smooth.trace_quadratic import TraceQuadratic
 from .smooth.weighted_sum import WeightedSum
 from .smooth.zero import Zero
+
+_arithmetic.write_with(_vocabulary.write)
 
 __all__ = [
     "L1",

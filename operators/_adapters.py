@@ -1,13 +1,11 @@
 """The gate that every operator passes on its way into a problem. Released pickles name it."""
 
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from rivmpl_nb._compile import is_library
 
 from ._derived import DerivedMapping, DerivedSmooth
-from ._protocol import Manifold, Mapping, Regularizer, Smooth
-
-Role = TypeVar("Role", Manifold, Mapping, Regularizer, Smooth)
+from ._protocol import Role, Smooth
 
 
 def as_operator(name: str, value: Any, role: type[Role]) -> Role:
@@ -17,6 +15,6 @@ def as_operator(name: str, value: Any, role: type[Role]) -> Role:
     if isinstance(value, role) and type(value) is not role:
         if is_library(type(value).__module__) or value._runs_in_python:
             return value
-    from rivmpl_nb._adapt import adapt  # it builds on this package, which must load first
+    from rivmpl_nb._adapt import adapt  # it needs the protocol, so this package loads first
 
     return adapt(name, value, role)

@@ -22,10 +22,18 @@ class Offered:
         return self.function(mapping) if self.is_attribute else MethodType(self.function, mapping)
 
 
-def _written(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    from .formulas.vocabulary import write  # it imports the protocol, which imports this
+# Formulas are built on the protocol, so the package hands this in once it has loaded both.
+_write: Callable[..., Any]
 
-    return write(function, arguments, keywords)
+
+def write_with(write: Callable[..., Any]) -> None:
+    """`write(function, arguments, keywords)` is to give the formula for that call, or refuse it."""
+    global _write
+    _write = write
+
+
+def _written(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    return _write(function, arguments, keywords)
 
 
 def _operator(function: Callable[..., Any]) -> Callable[..., Any]:

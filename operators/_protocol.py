@@ -8,7 +8,7 @@ method is ordinary Python.
 import copy as copying
 import inspect
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -356,6 +356,9 @@ class Smooth(Operator):
 
     _required = ("value", "gradient")
     _interface = Interface("Smooth", [value, gradient, value_and_gradient, hvp])
+
+
+Role = TypeVar("Role", Manifold, Mapping, Regularizer, Smooth)
 
 
 def require_rows(operator: object, shape: Shape, rows: int, source: str) -> None:

@@ -17,9 +17,17 @@ from .._compile.interface import Method
 from .._compile.internals import is_jitclass_instance, jitclass_methods
 from .._compile.members import private_copy, shallow_copy
 from .._linalg import EPS, Matrix, axpy, combine, difference, fill, norm, scale
-from ..operators._adapters import Role, as_operator
 from ..operators._in_python import trial_point
-from ..operators._protocol import Manifold, Mapping, Operator, Regularizer, Shape, Smooth, describe
+from ..operators._protocol import (
+    Manifold,
+    Mapping,
+    Operator,
+    Regularizer,
+    Role,
+    Shape,
+    Smooth,
+    describe,
+)
 from . import shipping
 from .forwarding import forwarding_kernels, returns_result
 
@@ -93,7 +101,7 @@ class Adapter(Operator):
 
     def __reduce__(self) -> tuple[Any, ...]:
         shipping.relabel_helpers(self.original, self.kernels)
-        return as_operator, ("operator", self.original, self.role)
+        return adapt, ("operator", self.original, self.role)
 
     def __copy__(self) -> "Adapter":
         duplicate = object.__new__(type(self))
