@@ -1,57 +1,57 @@
-"""Powell and Toint's direct colouring: few products that show every entry of a symmetric matrix.
+"""A restricted star colouring: few products that show every entry of a symmetric matrix.
 
-Each colour takes columns that share no row. Their own rows are then known by symmetry, and keep
-no other columns apart. So an entry is read from the one of its two columns with the lower colour.
+An entry is read from the one of its two columns with the lower colour. So two columns of one colour
+may share a row whose own colour is lower, and a dense row, which goes first, keeps none apart.
 """
 
 import numpy as np
 
-from .._linalg import Indices
-from .graph import Graph, Pass, integers, offsets
+from .._linalg import flat
+from .graph import Compression, Graph, Integers, Pass, integers
+
+_WINDOW = 62  # colours that are handed out at a time, as the bits of an integer
+_ALL = 2**_WINDOW - 1
 
 
-def colour_columns(graph: Graph, order: Indices) -> Indices:
-    """The colours of the columns, node after node. Long columns go first, and others in `order`."""
-    degrees = np.minimum(np.diff(graph.starts), 2**15 - 1).astype(np.int16)  # for a radix sort
-    return _Colouring(graph, order[np.argsort(-degrees[order], kind="stable")]).done().colours
+class Colouring(Pass):
+    """It is greedy. Nodes with many neighbours go first, and equals in the given order."""
 
-
-class _Colouring(Pass):
-    def __init__(self, graph: Graph, queue: Indices) -> None:
-        self.starts, self.neighbours, self.queue = graph.starts, graph.neighbours, queue
-        self.left, self.ends = graph.sizes.copy(), offsets(graph.sizes)[1:]
-        self.covered, self.chosen = integers(len(queue)) - 1, integers(len(queue))
-        self.colours = integers(len(graph.node_of))
+    def __init__(self, graph: Graph, columns: Compression, order: Integers) -> None:
+        degrees = np.minimum(np.diff(graph.starts), 2**15 - 1).astype(np.int16)  # for a radix sort
+        self.queue = order.take(np.argsort(-degrees.take(order), kind="stable"))
+        self.starts, self.neighbours, self.left = graph.starts, graph.neighbours, graph.sizes.copy()
+        self.next_column, self.follower = columns.leaders[: len(order)].copy(), columns.follower
+        # The colours that each node's rows hold, and those that must not meet in them.
+        self.held, self.guarded = np.zeros((2, len(order)), dtype=np.int64)
+        self.colours = integers(columns.n)
 
     def run(self) -> float:
-        starts, neighbours, queue, left = self.starts, self.neighbours, self.queue, self.left
-        covered, chosen = self.covered, self.chosen
-        colour, waiting = 0, len(queue)
+        """The number of colours."""
+        starts, neighbours, left = flat(self.starts), flat(self.neighbours), flat(self.left)
+        queue, held, guarded = flat(self.queue), flat(self.held), flat(self.guarded)
+        lowest, count, waiting = 0, 0, len(self.queue)
         while waiting:
-            kept, count, repeats = 0, 0, len(self.colours)
+            for node in range(len(self.queue)):
+                held[node], guarded[node] = 0, _ALL if left[node] else 0
+            kept = 0
             for k in range(waiting):
-                node = queue[k]
-                if not left[node]:
-                    continue
-                queue[kept] = node
-                kept += 1
-                p, end = starts[node], starts[node + 1]
-                if covered[node] == colour:
-                    continue
-                while p < end and covered[neighbours[p]] != colour:
-                    p += 1
-                if p < end:
-                    continue
-                covered[node] = colour
-                for p in range(starts[node], end):
-                    if left[neighbours[p]]:
-                        covered[neighbours[p]] = colour
-                chosen[count], repeats = node, min(repeats, left[node])
-                count += 1
-            for k in range(count):  # the same choice serves until a node runs out of columns
-                node = chosen[k]
-                for step in range(repeats):
-                    self.colours[self.ends[node] - left[node] + step] = colour + step
-                left[node] -= repeats
-            colour, waiting = colour + repeats, kept
-        return 0.0
+                queue[kept] = node = queue[k]
+                taken, own, bit = held[node], 0, 0
+                for p in range(starts[node], starts[node + 1] if taken != _ALL else 0):
+                    taken |= held[neighbours[p]] & guarded[neighbours[p]]
+                while left[node] and taken | own != _ALL:
+                    if not taken >> bit & 1:
+                        column, own = self.next_column[node], own | 1 << bit
+                        self.colours[column] = lowest + bit
+                        self.next_column[node] = self.follower[column]
+                        left[node] -= 1
+                    bit += 1
+                held[node] |= own
+                for p in range(starts[node], starts[node + 1] if own else 0):
+                    held[neighbours[p]] |= own
+                if left[node]:
+                    kept += 1
+                else:
+                    guarded[node], count = (1 << bit) - 1, max(count, lowest + bit)
+            lowest, waiting = lowest + _WINDOW, kept
+        return float(count)

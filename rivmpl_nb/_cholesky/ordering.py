@@ -1,102 +1,111 @@
-"""A fill-reducing order of the nodes, and the size of the factor that it gives."""
+"""A fill-reducing order of the nodes: the given one or a cheap one if they do, else SuperLU's."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from .._linalg import Indices
-from .graph import Graph, Pass, integers
+from .._linalg import Indices, flat
+from .elimination import Elimination, Limits
+from .graph import Graph, Integers, Pass, integers
 
 _DENSE_DEGREE = 10  # times the root of the number of nodes, as in AMD
-_SLIGHT_FILL = 1.1
+_SLIGHT_FILL = 1.1  # which no search for a better order would repay
+_WIDE = 30  # the squared frontier for each edge, beyond which COLAMD is the faster
 
 
-class Elimination(Pass):
-    """The elimination tree and the column counts, by position in `order`. It stops at a limit."""
+class _CardinalitySearch(Pass):
+    """Tarjan and Yannakakis's order, which fills nothing in a band, a tree or any chordal graph.
 
-    def __init__(
-        self, graph: Graph, order: Indices, most_entries: float, most_flops: float
-    ) -> None:
-        self.starts, self.neighbours, self.order = graph.starts, graph.neighbours, order
-        self.most_entries, self.most_flops = float(most_entries), float(most_flops)
-        self.position = np.full(len(graph.sizes), len(order))
-        self.position[order] = np.arange(len(order))
-        self.widths = graph.sizes[order]
-        self.parent, self.below, self.visited = (integers(len(order)) for _ in range(3))
-        self.cost = np.zeros(2)  # entries and flops
+    From the end, it takes the node with the most neighbours that are taken. Dense nodes are last.
+    """
+
+    def __init__(self, graph: Graph, dense: Any) -> None:
+        self.starts, self.neighbours, count = graph.starts, graph.neighbours, len(graph.sizes)
+        self.order, self.score, self.others = integers(count), integers(count), count - len(dense)
+        self.order[self.others :], self.score[dense] = dense, -1
+        # For each score, a stack of the edges that raised a node to it. Each is stored plus 1.
+        self.tops, self.links = integers(count + 1), integers(len(graph.neighbours))
 
     def run(self) -> float:
-        """1.0 if the factor is within the limits."""
-        widths, parent, below, visited = self.widths, self.parent, self.below, self.visited
-        entries, flops = 0.0, 0.0
-        for i in range(len(widths)):
-            node, height, length, work = self.order[i], widths[i], 0, 0
-            parent[i], visited[i] = -1, i
-            for p in range(self.starts[node], self.starts[node + 1]):
-                j = self.position[self.neighbours[p]]
-                while j < i and visited[j] != i:  # row i of L is a subtree
-                    length += widths[j]
-                    work += widths[j] * (2 * below[j] + height + widths[j] + 1)
-                    below[j] += height
-                    visited[j] = i
-                    if parent[j] < 0:
-                        parent[j] = i
-                    j = parent[j]
-            entries += height * (length + (height + 1) / 2)
-            flops += height * (work + (height + 1) * (2 * height + 1) / 6)
-            if entries > self.most_entries or flops > self.most_flops:
-                return 0.0
-        self.cost[0], self.cost[1] = entries, flops
-        return 1.0
+        """The largest frontier of the taken nodes, which is a bound on the treewidth."""
+        frontier, largest = 0, 0
+        starts, neighbours, score = flat(self.starts), flat(self.neighbours), flat(self.score)
+        tops, links, best, fresh = flat(self.tops), flat(self.links), 0, len(self.order)
+        for k in range(self.others - 1, -1, -1):
+            node = -1
+            while node < 0 or score[node] < 0:
+                while best and not tops[best]:
+                    best -= 1
+                if best:
+                    node, tops[best] = neighbours[tops[best] - 1], links[tops[best] - 1]
+                else:
+                    node = fresh = fresh - 1
+            frontier, largest = frontier - (score[node] > 0), max(largest, frontier)
+            self.order[k], score[node] = node, -1
+            for p in range(starts[node], starts[node + 1]):
+                if score[neighbours[p]] >= 0:
+                    score[neighbours[p]] = raised = score[neighbours[p]] + 1
+                    links[p], tops[raised], best = tops[raised], p + 1, max(best, raised)
+                    frontier += raised == 1
+        return float(largest)
 
 
-def eliminate(graph: Graph, entries: int, most_entries: float, most_flops: float) -> Any:
-    """The `Elimination` of a matrix with so many entries in a triangle, or None beyond a limit."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
+def eliminate(graph: Graph, entries: int, limits: Limits) -> Elimination | None:
+    """For a matrix with so many entries in a triangle. None if the factor exceeds a limit."""
     count = len(graph.sizes)
     is_dense = np.diff(graph.starts) > _DENSE_DEGREE * math.sqrt(count)
     rest, dense = np.flatnonzero(~is_dense), np.flatnonzero(is_dense)
 
-    def attempt(order: Any, limit: float) -> Elimination | None:
-        trial = Elimination(graph, np.concatenate([rest[order], dense]), limit, most_flops).done()
-        return trial if trial.result else None
+    def attempt(order: Any, most_entries: float) -> Elimination | None:
+        trial = Elimination(graph, order, (min(most_entries, limits[0]), limits[1]))
+        return trial if trial.done().result else None
 
-    # A band or a tree needs no search for an order.
-    slight = min(_SLIGHT_FILL * entries + count, most_entries)
-    if found := attempt(slice(None), slight):
+    if found := attempt(np.concatenate([rest, dense]), entries):
         return found
-    if not len(rest):
-        return attempt(slice(None), most_entries)
-    edges = np.ones(len(graph.neighbours), dtype=bool)
-    adjacency = sparse.csr_array((edges, graph.neighbours, graph.starts), shape=(count, count))
-    if len(dense):
-        adjacency = adjacency[rest][:, rest]
-    banded = reverse_cuthill_mckee(adjacency, symmetric_mode=True)
-    return attempt(banded, slight) or attempt(_minimum_degree(adjacency), most_entries)
+    search = _CardinalitySearch(graph, dense).done()
+    if found := attempt(search.order, _SLIGHT_FILL * entries + count):
+        return found
+    order = _minimum_degree(graph, is_dense, search.result)
+    if found := attempt(np.concatenate([order[~is_dense[order]], dense]), math.inf):
+        found.is_scattered = True
+    return found
 
 
-def _minimum_degree(adjacency: Any) -> Indices:
-    """SciPy gives SuperLU's order only with a factor. That of a triangle takes no work."""
+def _minimum_degree(graph: Graph, is_dense: Any, frontier: int) -> Indices:
+    """SuperLU's order of the graph without the edges of its dense nodes.
+
+    Multiple minimum degree is the faster and the better where separators are small. Its time grows
+    as their square, to minutes on an expander. Such graphs go to COLAMD, as incidence matrices.
+    """
+    count = len(graph.sizes)
+    nodes = np.repeat(np.arange(count, dtype=np.int32), np.diff(graph.starts))
+    edges = np.flatnonzero(graph.neighbours < nodes)
+    low, high = graph.neighbours[edges], nodes[edges]
+    if is_dense.any():
+        low, high = np.stack([low, high])[:, ~(is_dense[low] | is_dense[high])]
+    if frontier**2 <= _WIDE * len(low):
+        return np.argsort(_positions(count, low, high, "MMD_AT_PLUS_A"))
+    rows = np.tile(np.arange(count, count + len(low), dtype=np.int32), 2)
+    return np.argsort(_positions(count + len(low), rows, np.r_[low, high], "COLAMD")[:count])
+
+
+def _positions(size: int, rows: Integers, columns: Integers, method: str) -> Integers:
+    """SciPy gives an order only with a factor: that of I, with zeros stored at these places."""
     from scipy import sparse
     from scipy.sparse.linalg import spilu
 
-    count = adjacency.shape[0]
-    matrix = (1e-30 * sparse.triu(adjacency, format="csc") + sparse.eye_array(count)).tocsc()
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
-    factor = spilu(
-        matrix,
-        drop_tol=1.0,
+    diagonal, values = np.arange(size, dtype=np.int32), np.zeros(len(rows) + size, dtype=np.float32)
+    values[len(rows) :] = 1
+    places = np.concatenate([rows, diagonal]), np.concatenate([columns, diagonal])
+    return spilu(
+        sparse.csc_array((values, places), shape=(size, size)),
+        drop_tol=0.5,
         fill_factor=1,
         drop_rule="basic",
-        permc_spec="MMD_AT_PLUS_A",
+        permc_spec=method,
         diag_pivot_thresh=0.0,
         relax=1,
         panel_size=1,
         options={"SymmetricMode": True, "Equil": False, "RowPerm": "NOROWPERM"},
-    )
-    order = integers(count)
-    order[factor.perm_c] = np.arange(count)
-    return order
+    ).perm_c

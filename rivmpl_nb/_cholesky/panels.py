@@ -1,75 +1,58 @@
-"""Dense work on panels, which lie column after column in one flat array."""
+"""Dense work on panels, which lie column after column in one flat array.
 
-import math
-from typing import Any
+A finished column holds its pivot on the diagonal, and below it the entries of L in L D L^T.
+"""
 
 import numpy as np
-from scipy import linalg
 
-from .._compile import compiled_as, kernel
-from .._linalg import Matrix
-from .._linalg.fortran import LOWER, NO, RIGHT, TRANSPOSE, routine
+from .._compile import kernel
+from .._linalg import Matrix, flat, gemm_views
+from .._linalg.products import THIN, Triple, View, blas_views
 
 # Along a chain entries decay, and would settle among the subnormal numbers, which are slow.
 TINY = float(np.finfo(float).tiny)
-_NARROW = 12  # columns that plain loops factor faster than LAPACK
-
-_dgemm, _dtrsm = routine("blas", "dgemm"), routine("blas", "dtrsm")
-_dpotrf = routine("lapack", "dpotrf")
-
-
-def _view(panels: Matrix, start: int, stride: int, height: int, width: int) -> Any:
-    return np.ndarray((height, width), float, panels, 8 * start, (8, 8 * stride))
-
-
-def _multiply_rows(panels: Matrix, start: int, stride: int, sizes: Any, out: Matrix) -> None:
-    (n, m, k), part = sizes, panels[start:]
-    _dgemm((NO, TRANSPOSE, m, n, k, 1.0, part, stride, part, stride, 0.0, out, m))
-
-
-@compiled_as(_multiply_rows)
-def multiply_rows(panels: Matrix, start: int, stride: int, sizes: Any, out: Matrix) -> None:
-    """out = P[:n] P^T, for sizes (n, m, k) and the m x k part P of a panel."""
-    n, m, k = sizes
-    part = _view(panels, start, stride, m, k)
-    out[: n * m] = (part[:n] @ part.T).ravel()
-
-
-def _factor_wide(panels: Matrix, start: int, height: int, width: int) -> bool:
-    top, rest = panels[start:], panels[start + width :]
-    if _dpotrf((LOWER, width, top, height)) != 0:
-        return False
-    _dtrsm((RIGHT, LOWER, TRANSPOSE, NO, height - width, width, 1.0, top, height, rest, height))
-    return True
-
-
-@compiled_as(_factor_wide)
-def _factor_with_lapack(panels: Matrix, start: int, height: int, width: int) -> bool:
-    panel = _view(panels, start, height, height, width)
-    panel[:width], info = linalg.lapack.dpotrf(panel[:width], lower=True)
-    panel[width:] = linalg.blas.dtrsm(1.0, panel[:width], panel[width:], 1, 1, 1)
-    return info == 0
+STRIP = (
+    96  # columns of an update at a time, which bounds the scratch and the work above the diagonal
+)
+_BLOCK = 4  # columns that plain loops factor; a power of 2
 
 
 @kernel
-def factor_panel(panels: Matrix, start: int, height: int, width: int) -> bool:
-    """Replace a panel with its columns of L. False at a pivot that is not positive and finite."""
-    is_wide = width > _NARROW
-    if is_wide and not _factor_with_lapack(panels, start, height, width):
-        return False
-    for j in range(width):
-        column = start + j * height
-        for k in range(0 if is_wide else j):
-            earlier = start + k * height
-            factor = panels[earlier + j]
-            for i in range(j, height):
-                panels[column + i] -= factor * panels[earlier + i]
-        if not 0.0 < panels[column + j] < math.inf:
-            return False
-        if not is_wide:
-            panels[column + j] = root = math.sqrt(panels[column + j])
-            inverse = 1 / root
-            for i in range(column + j + 1, column + height):
-                value = panels[i] * inverse
-                panels[i] = 0.0 if abs(value) < TINY else value
-    return True
+def subtract_strip(
+    sizes: Triple, part: View, pivot: int, beta: float, out: View, scratch: Matrix
+) -> None:
+    """out = beta * out - P[:n] D P^T, for sizes (n, m, k) and the m x k part P of a panel.
+
+    `pivot` is the place of the first entry of D.
+    """
+    (n, _, depth), (array, start, stride) = sizes, part
+    panels, scaled = flat(array), flat(scratch)
+    for k in range(depth):
+        d = panels[pivot + k * (stride + 1)]
+        for j in range(n):
+            scaled[j * depth + k] = d * panels[start + k * stride + j]
+    if min(n, depth) > THIN:
+        blas_views(sizes, -1.0, (scratch, 0, depth), part, beta, out)
+    else:
+        gemm_views(sizes, -1.0, (scratch, 0, depth), part, beta, out)
+
+
+@kernel
+def update_column(
+    array: Matrix, start: int, shape: tuple[int, int], j: int, scratch: Matrix
+) -> None:
+    """Subtracts from column j what the panel's earlier columns have not yet. Call it for each j."""
+    (height, width), panels = shape, flat(array)
+    column = start + j * height
+    if j % _BLOCK == 0:  # as in recursive halving, the last `depth` columns update the next
+        depth = j & -j
+        left, end = column - depth * height, min(j + depth, width)
+        for i in range(j, end, STRIP):
+            sizes, part = (min(STRIP, end - i), height - i, depth), (array, left + i, height)
+            out = array, start + i * height + i, height
+            subtract_strip(sizes, part, left + j - depth, 1.0, out, scratch)
+    for k in range(j - j % _BLOCK, j):
+        earlier = start + k * height
+        factor = panels[earlier + j] * panels[earlier + k]
+        for i in range(j, height):
+            panels[column + i] -= factor * panels[earlier + i]

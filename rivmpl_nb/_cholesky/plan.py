@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .colouring import colour_columns
+from .colouring import Colouring
 from .dense import DenseCholesky
-from .graph import compress
+from .graph import Compression
 from .ordering import eliminate
 from .protocol import Cholesky
 from .sparse import SparseCholesky
@@ -15,6 +15,7 @@ from .symbolic import Structure
 
 _SMALL = 32  # unknowns that are read and factored many times in the time of an analysis
 _FULL = 2 / 3  # the share of the entries beyond which sparsity saves next to nothing
+_MOST_INDEXED = 2**29  # entries of a triangle of the matrix, for 32-bit indices
 
 
 class Plan(NamedTuple):
@@ -42,21 +43,22 @@ def analyze(n: int, pattern: Any, most_entries: float, most_flops: float) -> Pla
 
 
 def _analyze_sparse(n: int, pattern: Any, most_entries: float, most_flops: float) -> Plan | None:
-    least = max(np.count_nonzero(pattern.data) / 2, n)
-    if pattern.has_canonical_format and (least > most_entries or least**2 / n > most_flops):
-        return None
     if not (pattern.has_canonical_format and pattern.data.all()):
         pattern = pattern.copy()
         pattern.sum_duplicates()
         pattern.eliminate_zeros()
-    graph = compress(pattern)
+    least = max(pattern.nnz / 2, n)
+    if least > min(most_entries, _MOST_INDEXED) or least**2 / n > most_flops:
+        return None
+    columns = Compression(pattern)
+    graph = columns.graph()
     in_triangle = n + (pattern.nnz - np.count_nonzero(pattern.diagonal())) // 2
-    tree = eliminate(graph, in_triangle, most_entries, most_flops)
+    tree = eliminate(graph, in_triangle, (most_entries, most_flops))
     if tree is None:
         return None
-    colours = colour_columns(graph, tree.order)
+    colouring = Colouring(graph, columns, tree.order[::-1]).done()
 
     def build() -> Cholesky:
-        return SparseCholesky(Structure(graph, tree, colours, in_triangle).done())
+        return SparseCholesky(Structure(columns, tree, colouring.colours).done())
 
-    return Plan(int(colours.max()) + 1, int(tree.cost[0]), float(tree.cost[1]), build)
+    return Plan(colouring.result, int(tree.cost[0]), float(tree.cost[1]), build)

@@ -6,109 +6,118 @@ column, each with all the rows, of which the supernode's own come first.
 
 import numpy as np
 
-from .._linalg import Indices
-from .graph import Graph, Pass, integers, offsets
-from .ordering import Elimination
+from .._linalg import flat
+from .elimination import Elimination
+from .graph import Compression, Integers, Pass, integers, offsets
 
-_PADDING = 0.1  # the share of a supernode that may be zeros, for the sake of wider panels
+_PADDING = 0.1  # the share of a supernode that may be zeros, for the sake of a wider panel
+_THIN = 8  # the length of a column that is solved fastest by itself, and is never padded
 
 
 class Supernodes(Pass):
-    """Merges nodes into their parents, and numbers the columns supernode by supernode."""
+    """Merges nodes into their parents, and numbers the supernodes, children first.
 
-    def __init__(self, graph: Graph, tree: Elimination) -> None:
-        count, n = len(tree.order), len(graph.node_of)
-        self.nodes, self.parent, self.below = tree.order, tree.parent, tree.below
-        self.sizes, self.node_of = graph.sizes, graph.node_of
-        self.widths, self.zeros, self.top = tree.widths.copy(), integers(count), integers(count)
-        self.cursor = integers(count)
-        self.supernode_of, self.first_of = integers(count), integers(count)  # each node
-        self.firsts, self.heights, self.above = (integers(count + 1) for _ in range(3))
-        self.order = integers(n)  # the matrix's column for each of L's
+    A scattered order becomes a postorder. Any other is kept, so that interleaved chains stay so.
+    """
+
+    def __init__(self, tree: Elimination) -> None:
+        self.parent, self.below, self.widths = tree.parent, tree.below, tree.widths.copy()
+        self.is_scattered, self.zeros = tree.is_scattered, np.zeros(len(tree.order))
+        self.spans, self.free, self.supernode_of, self.above, self.sizes, self.heights = (
+            integers(len(tree.order)) for _ in range(6)
+        )
 
     def run(self) -> float:
         """The number of supernodes."""
-        parent, below, widths, zeros = self.parent, self.below, self.widths, self.zeros
-        top, cursor, nodes, count = self.top, self.cursor, self.nodes, 0
-        for j in range(len(nodes)):
-            i, top[j] = parent[j], j
-            if i >= 0:
-                width = widths[i] + widths[j]
-                padding = zeros[i] + zeros[j] + widths[j] * (widths[i] + below[i] - below[j])
-                if padding <= _PADDING * width * (below[i] + width / 2) and width + below[i] > 3:
-                    widths[i], zeros[i], top[j] = width, padding, i
-                    continue
-            self.supernode_of[nodes[j]], self.heights[count] = count, widths[j] + below[j]
-            self.firsts[count + 1] = cursor[count] = self.firsts[count] + widths[j]
-            count += 1
-        for j in range(len(nodes) - 1, -1, -1):
-            node, s = nodes[j], self.supernode_of[nodes[top[j]]]
-            if top[j] == j and parent[j] >= 0:
-                self.above[s] = self.supernode_of[nodes[parent[j]]]
-            cursor[s] -= self.sizes[node]
-            self.supernode_of[node], self.first_of[node] = s, cursor[s]
-        for node in range(len(nodes)):
-            cursor[node] = self.first_of[node]
-        for column in range(len(self.order)):
-            self.order[cursor[self.node_of[column]]] = column
-            cursor[self.node_of[column]] += 1
+        parent, below, widths = flat(self.parent), flat(self.below), flat(self.widths)
+        zeros, spans, free = flat(self.zeros), flat(self.spans), flat(self.free)
+        supernode_of, count = flat(self.supernode_of), 0
+        for j in range(len(self.parent)):
+            i = parent[j]
+            width = widths[i] + widths[j]
+            padding = zeros[i] + zeros[j] + widths[j] * (widths[i] + below[i] - below[j])
+            allowed = _PADDING * width * (below[i] + width / 2) * (widths[j] + below[j] > _THIN)
+            if i and padding <= allowed:
+                widths[i], zeros[i], widths[j] = width, padding, 0
+            else:
+                spans[j] += 1  # the supernodes of its subtree
+                count += 1
+            if i and self.is_scattered:
+                spans[i] += spans[j]
+        last = count
+        for j in range(len(self.parent) - 1, -1, -1):
+            supernode_of[j] = above = supernode_of[parent[j]]
+            if widths[j]:  # it takes the highest numbers that are free, one for each in its subtree
+                if parent[j] and self.is_scattered:
+                    s, free[above] = free[above] - 1, free[above] - spans[j]
+                else:
+                    s, last = last - 1, last - spans[j]
+                supernode_of[j], free[s], self.above[s] = s, s, above
+                self.sizes[s], self.heights[s] = widths[j], widths[j] + below[j]
         return float(count)
 
 
 class Structure(Pass):
     """Lists the rows of the panels, and for each colour the entries that its product shows."""
 
-    def __init__(self, graph: Graph, tree: Elimination, colours: Indices, entries: int) -> None:
-        merged, n = Supernodes(graph, tree).done(), len(colours)
-        count = int(merged.result)
-        self.starts, self.neighbours, self.sizes, self.node_of = graph
-        self.supernode_of, self.first_of = merged.supernode_of, merged.first_of
-        self.order, self.above, self.firsts = merged.order, merged.above, merged.firsts[: count + 1]
-        self.heights = heights = merged.heights[:count]
-        self.row_starts, self.panel_starts = (
-            offsets(heights),
-            offsets(heights * np.diff(self.firsts)),
+    def __init__(self, columns: Compression, tree: Elimination, colours: Integers) -> None:
+        merged, self.colours = Supernodes(tree).done(), colours
+        self.leaders, self.follower, self.node_of = (
+            columns.leaders,
+            columns.follower,
+            columns.node_of,
         )
-        self.rows = np.zeros(self.row_starts[-1], dtype=np.uint32)
-        self.filled, self.visited = integers(count), integers(count) - 1
-        nodes = self.node_of[self.order]
-        self.colours = colours[(offsets(self.sizes)[:-1] - self.first_of)[nodes] + np.arange(n)]
-        self.entry_starts = integers(colours.max() + 3)
-        self.sources, self.places = np.zeros(entries - n, dtype=np.uint32), integers(entries - n)
+        self.starts, self.neighbours, self.sizes = tree.starts, tree.neighbours, tree.sizes
+        self.nodes, self.above, self.supernode_of = tree.order, merged.above, merged.supernode_of
+        widths, self.heights = merged.sizes[: merged.result], merged.heights[: merged.result]
+        self.firsts, self.row_starts = offsets(widths).astype(np.int32), offsets(self.heights)
+        self.panel_starts = offsets(np.multiply(widths, self.heights, dtype=np.int64))
+        self.rows, self.filled = integers(self.row_starts[-1]), integers(len(widths))
+        self.order = integers(columns.n)  # the matrix's column for each of L's
+        self.owner, self.first_of = integers(columns.n), integers(len(self.nodes))
+        # Room for whole columns, of which about half is ever touched.
+        room = offsets(np.bincount(colours, np.diff(columns.indptr)).astype(np.int64))
+        self.entry_starts, self.entry_ends = room[:-1], room[:-1].copy()
+        self.sources, self.places = integers(room[-1]), np.zeros(room[-1], dtype=np.int64)
 
     def run(self) -> float:
-        for is_placing in range(2):  # a counting sort by colour
-            first = 0
-            while first < len(self.order):
-                node = self.node_of[self.order[first]]
-                for p in range(self.starts[node] - 1, self.starts[node + 1]):
-                    other = node if p < self.starts[node] else self.neighbours[p]
-                    if self.first_of[other] <= first:
-                        if is_placing:
-                            self._add_rows(node, self.supernode_of[other])
-                        self._add_entries(node, other, is_placing)
-                first += self.sizes[node]
-            for colour in range(0 if is_placing else len(self.entry_starts) - 1):
-                self.entry_starts[colour + 1] += self.entry_starts[colour]
+        starts, neighbours, sizes = flat(self.starts), flat(self.neighbours), flat(self.sizes)
+        order, owner, first_of = flat(self.order), flat(self.owner), flat(self.first_of)
+        rows, row_starts, filled = flat(self.rows), flat(self.row_starts), flat(self.filled)
+        firsts, above, colours = flat(self.firsts), flat(self.above), flat(self.colours)
+        sources, places, ends = flat(self.sources), flat(self.places), flat(self.entry_ends)
+        for k in range(len(self.nodes)):
+            node, s = self.nodes[k], self.supernode_of[k]
+            first_of[node], column = firsts[s] + filled[s], self.leaders[node]
+            for j in range(first_of[node], first_of[node] + sizes[node]):
+                order[j], owner[j], column = column, s, self.follower[column]
+            filled[s] += sizes[node]
+        for s in range(len(self.filled)):
+            filled[s] = 0
+        first = 0
+        while first < len(self.order):  # the rows of one node after another
+            node = self.node_of[order[first]]
+            end = first + sizes[node]
+            for p in range(starts[node] - 1, starts[node + 1]):
+                other = node if p < starts[node] else neighbours[p]
+                if first_of[other] > first:
+                    continue
+                s = t = owner[first_of[other]]  # s and those above it get these rows, once
+                while not filled[t] or rows[row_starts[t] + filled[t] - 1] < first:
+                    for i in range(first, end):
+                        rows[row_starts[t] + filled[t] + i - first] = i
+                    filled[t] += end - first
+                    t = t if other == node else above[t]
+                for j in range(first_of[other], first_of[other] + sizes[other]):
+                    place = self.panel_starts[s] + (j - firsts[s]) * self.heights[s] + filled[s]
+                    b = order[j]
+                    for i in range(max(first, j + 1), end):
+                        a = order[i]
+                        colour = min(colours[a], colours[b])
+                        slot, ends[colour] = ends[colour], ends[colour] + 1
+                        sources[slot], places[slot] = (
+                            b if colour == colours[a] else a,
+                            place + i - end,
+                        )
+            first = end
         return 0.0
-
-    def _add_rows(self, node: int, s: int) -> None:
-        """To this supernode and those above it, up to the node's own, which has them already."""
-        while self.visited[s] != node:
-            for k in range(self.sizes[node]):
-                self.rows[self.row_starts[s] + self.filled[s] + k] = self.first_of[node] + k
-            self.filled[s] += self.sizes[node]
-            self.visited[s], s = node, self.above[s] if s != self.supernode_of[node] else s
-
-    def _add_entries(self, node: int, other: int, is_placing: int) -> None:
-        """The block in the node's rows, which are the latest of the other's panel."""
-        s, first, size = self.supernode_of[other], self.first_of[node], self.sizes[node]
-        for j in range(self.first_of[other], self.first_of[other] + self.sizes[other]):
-            column = self.panel_starts[s] + (j - self.firsts[s]) * self.heights[s]
-            for i in range(max(first, j + 1), first + size):
-                colour = min(self.colours[i], self.colours[j])
-                slot = self.entry_starts[colour + 2 - is_placing]
-                self.entry_starts[colour + 2 - is_placing] = slot + 1
-                if is_placing:
-                    self.sources[slot] = self.order[j if colour == self.colours[i] else i]
-                    self.places[slot] = column + self.filled[s] - size + i - first

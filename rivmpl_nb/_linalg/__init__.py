@@ -11,6 +11,7 @@ from .factorizations import (
     svd,
     svd_workspace,
 )
+from .pointers import flat
 from .products import gemm, gemm_nt, gemm_onto, gemm_tn, gemm_views
 from .rows import row_combine, row_dot, row_scale, sparse_row
 from .vectors import (
@@ -46,6 +47,7 @@ __all__ = [
     "dot",
     "eigh",
     "fill",
+    "flat",
     "gemm",
     "gemm_nt",
     "gemm_onto",

@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-LOWER, NO, RIGHT, THIN_VECTORS, TRANSPOSE, UPPER, VECTORS = b"LNRSTUV"
+NO, THIN_VECTORS, TRANSPOSE, UPPER, VECTORS = b"NSTUV"
 
 # SciPy's Cython interface takes 32-bit integers, unless it is 1.18 or later and built for 64.
 _BLAS_BUILD = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]

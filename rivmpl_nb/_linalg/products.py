@@ -195,3 +195,14 @@ def gemm_views(sizes: Triple, alpha: float, a: View, b: View, beta: float, out: 
 
     m, n, k = sizes
     gemm(alpha, part(a, m, k), part(b, k, n), beta, part(out, m, n))
+
+
+def _blas_views(sizes: Triple, alpha: float, a: View, b: View, beta: float, out: View) -> None:
+    (m, n, k), left, right, target = sizes, a[0][a[1] :], b[0][b[1] :], out[0][out[1] :]
+    _dgemm((NO, NO, n, m, k, alpha, right, b[2], left, a[2], beta, target, out[2]))
+
+
+@compiled_as(_blas_views)
+def blas_views(sizes: Triple, alpha: float, a: View, b: View, beta: float, out: View) -> None:
+    """`gemm_views` by BLAS, for parts of 1-D arrays that are not thin."""
+    gemm_views(sizes, alpha, a, b, beta, out)

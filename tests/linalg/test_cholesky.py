@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from rivmpl_nb._cholesky import analyze
 from rivmpl_nb._compile import instantiate
@@ -55,6 +56,7 @@ PATTERNS = {
     "empty rows": scattered(120, 0.4),
     "parts": sparse.block_diag([grid(6), np.ones((15, 15)), np.zeros((3, 3)), band(30, 2)]),
     "filling": scattered(300, 6),
+    "wide panels": blocks(band(4, 1), 130),
 }
 
 
@@ -128,3 +130,92 @@ def test_units_do_not_matter(pattern):
     units, r = 10 ** rng.uniform(-30, 30, len(a)), rng.normal(size=len(a))
     x = solved(read(a * np.outer(units, units), pattern), 0 * r, units * r)
     np.testing.assert_allclose(units * x, np.linalg.solve(a, r), atol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["grid", "blocks", "arrow", "parts", "filling"])
+def test_the_plan_counts_the_factor_and_keeps_to_the_limits(name):
+    pattern = symmetric(PATTERNS[name], shuffled=True)
+    n = pattern.shape[0]
+    plan = analyze(n, pattern, np.inf, np.inf)
+    order = plan.build().order
+    lengths = np.count_nonzero(np.linalg.cholesky(definite(pattern)[order][:, order]), axis=0)
+    assert (plan.entries, plan.flops) == (lengths.sum(), (lengths**2).sum())
+    assert analyze(n, pattern, plan.entries, plan.flops)[:3] == plan[:3]
+    assert analyze(n, pattern, 0.8 * plan.entries, np.inf) is None
+    assert analyze(n, pattern, np.inf, 0.7 * plan.flops) is None
+
+
+def test_a_dense_plan_keeps_to_the_limits():
+    assert analyze(3, None, 6, 14)[:3] == (3, 6, 14)
+    assert analyze(3, None, 5, 14) is analyze(3, None, 6, 13) is None
+    assert analyze(10**7, None, 1e9, 1e12) is None
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize(
+    ("edges", "colours"),
+    [
+        (band(500, 1), 3),
+        (band(500, 40), 81),
+        (blocks(band(100, 1), 6), 18),
+        (sparse.kron(band(100, 2), sparse.eye_array(20)), 5),
+        (arrow(np.zeros((500, 500)), 2), 3),
+        (arrow(band(500, 1), 3), 6),
+    ],
+)
+def test_bands_and_arrows_take_few_colours_and_fill_nothing(edges, colours, shuffled):
+    pattern = symmetric(edges, shuffled)
+    n = pattern.shape[0]
+    plan = analyze(n, pattern, np.inf, np.inf)
+    assert plan.colours <= colours
+    assert plan.entries == n + sparse.triu(pattern, 1).count_nonzero()
+
+
+@pytest.mark.parametrize("edges", [grid(40), scattered(1200, 2)], ids=["grid", "expander"])
+def test_it_fills_as_little_as_superlu(edges):
+    pattern = symmetric(edges, shuffled=True)
+    n = pattern.shape[0]
+    matrix = sparse.csc_array(pattern + 20.0 * sparse.eye_array(n))
+    lower = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).L
+    assert analyze(n, pattern, np.inf, np.inf).entries <= 1.1 * lower.count_nonzero()
+
+
+def test_a_large_expander_is_refused():
+    assert analyze(20_000, symmetric(scattered(20_000, 3)), 1e6, 1e9) is None
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_patterns(seed):
+    rng = np.random.default_rng(seed)
+    edges = scattered(rng.integers(33, 120), rng.uniform(0.3, 4), seed)
+    nodes = np.repeat(np.arange(edges.shape[0]), rng.integers(1, 2 + seed % 5, edges.shape[0]))
+    edges = sparse.csr_array(edges + sparse.eye_array(edges.shape[0]))[nodes][:, nodes]
+    pattern = symmetric(arrow(edges, 2) if seed % 3 == 0 else edges, shuffled=seed % 2)
+    a, r = definite(pattern, seed), rng.normal(size=pattern.shape[0])
+    np.testing.assert_allclose(a @ solved(read(a, pattern), 0 * r, r), r, atol=1e-10)
+
+
+def test_a_decaying_solution_has_no_subnormal_numbers():
+    pattern, r = symmetric(band(1500, 1)), np.eye(1, 1500)[0]
+    x = solved(read(2.3 * np.eye(1500) - pattern, pattern), 0 * r, r)
+    assert 0 < np.count_nonzero(x) == np.count_nonzero(x >= np.finfo(float).tiny) < 1500
+
+
+def test_a_pattern_may_hold_duplicates_and_zeros_and_stays_as_it_is():
+    clean = symmetric(grid(7))
+    rows = [[*row[::-1], row[0], 48] for row in np.split(clean.indices, clean.indptr[1:-1])]
+    data = np.concatenate([np.arange(len(row)) < len(row) - 1 for row in rows])
+    indices, indptr = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+    messy = sparse.csr_array((data.copy(), indices.copy(), indptr))
+    assert analyze(49, messy, np.inf, np.inf)[:3] == analyze(49, clean, np.inf, np.inf)[:3]
+    np.testing.assert_array_equal(messy.indices, indices)
+    np.testing.assert_array_equal(messy.data, data)
+
+
+@pytest.mark.parametrize(
+    ("n", "message"), [(0, "n must be positive"), (51, "must have shape"), (50, "symmetric")]
+)
+def test_bad_input(n, message):
+    cycle = sparse.csr_array(np.roll(np.eye(50, dtype=bool), 1, axis=0))
+    with pytest.raises(ValueError, match=message):
+        analyze(n, cycle, np.inf, np.inf)
