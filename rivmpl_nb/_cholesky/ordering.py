@@ -12,6 +12,8 @@ from .graph import Graph, Integers, Pass, integers
 _DENSE_DEGREE = 10  # times the root of the number of nodes, as in AMD
 _SLIGHT_FILL = 1.1  # which no search for a better order would repay
 _WIDE = 30  # the squared frontier for each edge, beyond which COLAMD is the faster
+_MINOR_NODES = 3  # for each node of the largest clique that the limits allow
+_MINOR_EDGES = 10  # for each node of the minor
 
 
 class _CardinalitySearch(Pass):
@@ -66,10 +68,40 @@ def eliminate(graph: Graph, entries: int, limits: Limits) -> Elimination | None:
     search = _CardinalitySearch(graph, dense).done()
     if found := attempt(search.order, _SLIGHT_FILL * entries + count):
         return found
+    if _has_costly_minor(graph, search.result, limits):
+        return None
     order = _minimum_degree(graph, is_dense, search.result)
     if found := attempt(np.concatenate([order[~is_dense[order]], dense]), math.inf):
         found.is_scattered = True
     return found
+
+
+def _has_costly_minor(graph: Graph, frontier: int, limits: Limits) -> bool:
+    """Whether a large graph exceeds a limit even with connected clusters shrunk to single nodes.
+
+    SuperLU cannot be stopped. This refuses an expander after an ordering that the limits bound.
+    """
+    count, size = len(graph.sizes), int(graph.sizes.min())
+    clique = min(math.sqrt(2 * limits[0]), (3 * limits[1]) ** (1 / 3)) / size  # the most allowed
+    if frontier < 2 * _MINOR_NODES * clique:
+        return False
+    from scipy import sparse
+    from scipy.sparse.csgraph import dijkstra
+
+    rng, clusters = np.random.default_rng(0), int(_MINOR_NODES * clique) + 1
+    ones = np.ones(len(graph.neighbours))
+    adjacency = sparse.csr_array((ones, graph.neighbours, graph.starts), shape=(count, count))
+    centres = np.sort(rng.choice(count, clusters, replace=False))
+    nearest = dijkstra(adjacency, indices=centres, min_only=True, return_predecessors=True)[2]
+    pairs = np.stack([np.repeat(nearest, np.diff(graph.starts)), nearest[graph.neighbours]])
+    edges = rng.permutation(np.flatnonzero(pairs[0] < pairs[1]))[: _MINOR_EDGES * clusters]
+    pairs = np.searchsorted(centres, pairs[:, edges])
+    minor = sparse.csr_array((ones[: len(edges)], tuple(pairs)), shape=(clusters, clusters))
+    minor = minor + minor.T
+    starts, neighbours = minor.indptr.astype(np.int32), minor.indices.astype(np.int32)
+    graph = Graph(starts, neighbours, integers(clusters) + size)
+    order = _minimum_degree(graph, np.zeros(clusters, dtype=bool), clusters)
+    return not Elimination(graph, order, limits).done().result
 
 
 def _minimum_degree(graph: Graph, is_dense: Any, frontier: int) -> Indices:

@@ -11,9 +11,7 @@ from .._linalg.products import THIN, Triple, View, blas_views
 
 # Along a chain entries decay, and would settle among the subnormal numbers, which are slow.
 TINY = float(np.finfo(float).tiny)
-STRIP = (
-    96  # columns of an update at a time, which bounds the scratch and the work above the diagonal
-)
+STRIP = 96  # columns of an update at a time: it bounds the scratch and the work above the diagonal
 _BLOCK = 4  # columns that plain loops factor; a power of 2
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from rivmpl_nb._cholesky import analyze
+from rivmpl_nb._cholesky import analyze, ordering
 from rivmpl_nb._compile import instantiate
 
 
@@ -180,8 +180,32 @@ def test_it_fills_as_little_as_superlu(edges):
     assert analyze(n, pattern, np.inf, np.inf).entries <= 1.1 * lower.count_nonzero()
 
 
-def test_a_large_expander_is_refused():
-    assert analyze(20_000, symmetric(scattered(20_000, 3)), 1e6, 1e9) is None
+@pytest.fixture
+def ordered(monkeypatch):
+    """The sizes of the graphs that go to SuperLU."""
+    sizes, order = [], ordering._minimum_degree
+
+    def recorded(graph, *rest):
+        sizes.append(len(graph.sizes))
+        return order(graph, *rest)
+
+    monkeypatch.setattr(ordering, "_minimum_degree", recorded)
+    return sizes
+
+
+@pytest.mark.parametrize("per_row", [1.5, 3])
+def test_an_expander_is_refused_by_a_small_minor(ordered, per_row):
+    assert analyze(30_000, symmetric(scattered(30_000, per_row)), 1e6, 2e7) is None
+    assert max(ordered) < 2000
+
+
+def test_a_minor_does_not_refuse_a_factor_that_just_fits(ordered):
+    edges = sparse.kron(sparse.eye_array(1500), grid(6), format="csr").tolil()
+    edges[0, ::36] = 1
+    pattern, n = symmetric(edges, shuffled=True), edges.shape[0]
+    plan = analyze(n, pattern, np.inf, np.inf)
+    assert analyze(n, pattern, plan.entries, plan.flops)[:3] == plan[:3]
+    assert ordered[0] == ordered[2] == n > ordered[1]
 
 
 @pytest.mark.parametrize("seed", range(30))
