@@ -63,7 +63,7 @@ def add_shared(parser: argparse.ArgumentParser, table: str, plot: str) -> argpar
         default=[],
         dest="keep_columns",
         metavar="NAME",
-        help="this column is data, although it looks like identifiers; can be repeated",
+        help="this column is data, although it looks like identifiers or classes; can be repeated",
     )
     add(
         "--transpose",

@@ -1,14 +1,14 @@
-"""The formats of data frames and of machine learning: Parquet, Feather, ARFF and libsvm."""
+"""The formats of data frames and of machine learning: Parquet, Feather and libsvm."""
 
 import io
-import re
+from collections.abc import Collection
 from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 
 from . import labels
-from .cells import to_number
+from .cells import is_missing, to_number
 from .matrix import (
     DataFileError,
     NamedMatrix,
@@ -34,12 +34,16 @@ def _from_arrow(table: Any, request: Request) -> NamedMatrix:
 
     pandas = table.schema.pandas_metadata or {}
     kinds = {column["name"]: column["pandas_type"] for column in pandas.get("columns", [])}
+    nominal = {
+        field.name
+        for field in table.schema
+        if types.is_dictionary(field.type) or kinds.get(field.name) == "categorical"
+    }
 
     def converted(name: str, column: Any) -> tuple[str, np.ndarray]:
         if types.is_decimal(column.type) or types.is_boolean(column.type):
             column = column.cast("float64")
-        is_category = types.is_dictionary(column.type) or kinds.get(name) == "categorical"
-        return name, column.to_numpy().astype(object) if is_category else column.to_numpy()
+        return name, column.to_numpy().astype(object) if name in nominal else column.to_numpy()
 
     columns = list(map(converted, table.column_names, table.columns))
     # pandas stores its index as the last columns, unless that is a plain range.
@@ -48,31 +52,7 @@ def _from_arrow(table: Any, request: Request) -> NamedMatrix:
         names = np.array([" ".join(map(str, row)) for row in zip(*parts, strict=True)])
         heading = next(name for name, _ in columns if name in index)
         columns = [(heading, names), *(column for column in columns if column[0] not in index)]
-    return _from_columns(columns, request)
-
-
-def read_arff(stream: IO[bytes], request: Request) -> NamedMatrix:
-    from scipy.io import arff
-
-    text = io.TextIOWrapper(stream, encoding="utf-8").read()
-    if re.search(r"^\s*@data\s+(%.*\s+)*\{", text, re.IGNORECASE | re.MULTILINE):
-        raise DataFileError("the file is sparse ARFF; save it as dense ARFF, libsvm or CSV")
-    records, meta = arff.loadarff(io.StringIO(text))
-    columns, settled = [], [*request.keep_columns, *request.drop_columns]
-    for name in meta.names():
-        values = records[name]
-        if values.dtype.kind == "S":
-            values = np.char.decode(values)
-            # Categories such as {0, 1} are data, except for the last attribute, Weka's class.
-            if all(to_number(category, ".") is not None for category in set(values)):
-                if name == meta.names()[-1] and name not in settled:
-                    raise DataFileError(
-                        f"the last attribute, {name!r}, could be the class or data; pass "
-                        f"{labels.option('drop', name)} or {labels.option('keep', name)}"
-                    )
-                values = values.astype(float)
-        columns.append((name, values))
-    return _from_columns(columns, request)
+    return from_columns(columns, {name for name in nominal if name not in index}, request)
 
 
 def read_libsvm(stream: IO[bytes], request: Request) -> NamedMatrix:
@@ -84,9 +64,15 @@ def read_libsvm(stream: IO[bytes], request: Request) -> NamedMatrix:
     return NamedMatrix(checked_values(values, "the matrix"), notes=notes)
 
 
-def _from_columns(columns: list[tuple[str, np.ndarray]], request: Request) -> NamedMatrix:
-    """As in a text table, the first column may hold names, and the others must hold numbers."""
+def from_columns(
+    columns: list[tuple[str, np.ndarray]], nominal: Collection[str], request: Request
+) -> NamedMatrix:
+    """As in a text table, the first column may hold names, and the others must hold numbers.
+
+    The file declares the `nominal` columns to hold categories, which arrive as text or objects.
+    """
     dropped = find_columns(request.drop_columns, [name for name, _ in columns], named=True)
+    columns = _with_kept_categories(columns, nominal, request)
     has_names = request.row_names
     if has_names is None:
         has_names = bool(columns) and columns[0][1].dtype.kind not in "biuf"
@@ -111,5 +97,32 @@ def _from_columns(columns: list[tuple[str, np.ndarray]], request: Request) -> Na
     )
     where = [f"column {j + 1}" for j in places]
     if labels.starts_with_identifiers(matrix, headings, where, places[0] == 0, request):
-        return _from_columns(columns, replace(request, row_names=True))
+        return from_columns(columns, nominal, replace(request, row_names=True))
     return matrix
+
+
+def _with_kept_categories(
+    columns: list[tuple[str, np.ndarray]], nominal: Collection[str], request: Request
+) -> list[tuple[str, np.ndarray]]:
+    """Categories such as {1, 2, 3} count as words, unless the user says that they are data."""
+    columns, unsettled = list(columns), []
+    for j, (name, values) in enumerate(columns):
+        if name not in nominal or name in request.drop_columns or (j == 0 and request.row_names):
+            continue
+        cells = list(map(str, values))
+        if any(to_number(cell, ".") is None and not is_missing(cell) for cell in set(cells)):
+            continue
+        if name in request.keep_columns or (j == 0 and request.row_names is False):
+            columns[j] = name, np.array([to_number(cell, ".") for cell in cells], dtype=float)
+        else:
+            unsettled.append(name)
+    # Alone in the first column they name the rows, as words would.
+    if unsettled and unsettled != [columns[0][0]]:
+        drop, keep = (
+            " ".join(labels.option(verb, name) for name in unsettled) for verb in ("drop", "keep")
+        )
+        raise DataFileError(
+            f"column {unsettled[-1]!r} is declared to hold categories, which could be classes or "
+            f"data; pass {drop} or {keep}"
+        )
+    return columns

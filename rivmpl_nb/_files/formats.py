@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from . import arrays, columns, geo, hdf5, matlab, table, tenx
+from . import arff, arrays, columns, geo, hdf5, matlab, table, tenx
 from .matrix import DataFileError, NamedMatrix, Request
 
 _DAMAGED = "it may be damaged or cut short"
@@ -41,10 +41,10 @@ _MATRIX_MARKET = Format(
 _GEO = Format("GEO", geo.read_geo, geo.SIGNATURE, (), _TEXT, failure=None)
 _ARFF = Format(
     "ARFF",
-    columns.read_arff,
+    arff.read_arff,
     rb"(?i)(?:\s*+%[^\r\n]*+)*+\s*+@relation\s",
     options=("encoding", *_COLUMNS),
-    failure=f"if it is valid ARFF, {_SAVE}",
+    failure=None,
 )
 _LIBSVM = Format(
     "libsvm",

@@ -18,7 +18,7 @@ ARFF = """% Made up.
 @RELATION flowers
 @attribute a numeric
 @attribute 'b c' real
-@attribute c {0,1,3}
+@attribute c integer
 @attribute class {u,v}
 @data
 0,0,0,u
@@ -46,13 +46,19 @@ def test_a_frame_keeps_its_names(saved, frame):
     "more",
     [
         {"kind of": list("uuvv"), "day": pd.date_range("2020", periods=4)},
-        {"kind": pd.Categorical([1, 1, 2, 2])},
+        {"kind": pd.Categorical(list("uuvv"))},
         {"gaps": [1, None, 2, 2]},
     ],
 )
 def test_columns_that_are_not_data_can_be_dropped_as_advised(saved, more):
     (matrix,) = follow(saved(FRAME.assign(**more)))
     assert_array_equal(matrix.values, X)
+
+
+def test_categories_that_are_numbers_can_be_dropped_or_kept(saved):
+    dropped, kept = follow(saved(FRAME.assign(kind=pd.Categorical([1, 1, 2, 2]))))
+    assert_array_equal(dropped.values, X)
+    assert_array_equal(kept.values, np.c_[X, [1, 1, 2, 2]])
 
 
 def test_identifiers_in_a_frame_are_judged_as_in_a_text_table(saved):
@@ -77,19 +83,81 @@ def test_arff(tmp_path):
     assert [matrix.values.shape for matrix in follow(path)] == [(4, 3), (4, 4)]
 
 
+def arff_with_classes(path, *positions):
+    """X, and nominal columns of numbers at these places."""
+    frame = FRAME.copy()
+    for position in positions:
+        frame.insert(position, f"k{position}", [1, 1, 2, 3])
+    kinds = (f"@attribute {name} {'{1,2,3}' if 'k' in name else 'real'}\n" for name in frame)
+    path.write_text(
+        f"@relation r\n{''.join(kinds)}@data\n{frame.to_csv(header=False, index=False)}"
+    )
+    return frame.to_numpy()
+
+
+def test_a_nominal_first_column_names_the_rows_as_words_do(tmp_path):
+    values = arff_with_classes(path := tmp_path / "a.arff", 0)
+    matrix = read_with(path)
+    assert (matrix.values.tolist(), matrix.row_names) == (X.tolist(), tuple("1123"))
+    for flags in "--keep-column k0", "--no-row-names":
+        assert_array_equal(read_with(path, flags).values, values)
+
+
+@pytest.mark.parametrize("positions", [(1,), (2,), (3,), (0, 2), (1, 4)])
+def test_other_nominal_columns_are_data_only_on_request(tmp_path, positions):
+    values = arff_with_classes(path := tmp_path / "a.arff", *positions)
+    dropped, kept = follow(path)
+    assert_array_equal(dropped.values, X)
+    assert_array_equal(kept.values, values)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"1.5,0,3,u": "  1.5,  0, 3, u"},
+        {"0,0,0,u": "0, 0, 0, u", "{u,v}": "{ u , v }"},
+        {"0,-2,0,v": "0 ,-2\t,\t0 , 'v' % odd"},
+        {",": "\t"},
+        {"\n": "\r"},
+        {"{u,v}": "{u,'v, \\'w\\''}", ",v\n": ", 'v, \\'w\\''\n"},
+        {",v": ",Größe"},
+        {"{u,v}": "string", "3,u": '3,"one, two"'},
+        {"3,u": "3,?", "a numeric": "a NUMERIC [0, 4]", "class {": "class{"},
+    ],
+    ids=str,
+)
+def test_arff_as_people_write_it(tmp_path, changes):
+    content = ARFF
+    for old, new in changes.items():
+        content = content.replace(old, new)
+    (path := tmp_path / "a.arff").write_bytes(content.encode())
+    (matrix,) = follow(path)
+    assert (matrix.values.tolist(), matrix.column_names) == (X.tolist(), ("a", "b c", "c"))
+
+
 def test_arff_is_a_plain_table_to_a_user_who_skips_its_header(tmp_path):
     (path := tmp_path / "a.arff").write_text(ARFF.replace("% A comment.\n", ""))
     assert_array_equal(read_with(path, "--skip-lines 7 --drop-column 4").values, X)
 
 
 @pytest.mark.parametrize(
-    "content",
-    [ARFF.replace("{u,v}", "string"), ARFF.partition("@data")[0] + "@data\n{0 1.5, 3 u}\n"],
+    ("old", "new", "message"),
+    [
+        ("0,0,0,u", "{0 1.5, 3 u}", "sparse ARFF; save"),
+        ("c integer", "c relational", "line 5: an ARFF attribute needs"),
+        ("1.5,0,3,u", "1,5,0,3,u", "line 9 has 5 values for 4 attributes"),
+        ("1.5,0,3,u", "1.5,0,u", "line 9 has 3 values"),
+        ("1.5,0,3,u", "1.5,o,3,u", "line 9: 'o' in 'b c' is not a number"),
+        ("1.5,0,3,u", "1.5,0,3,w", "line 9: 'w' in 'class' is not one of its categories"),
+        ("1.5,0,3,u", "1.5,?,3,u", "'b c' has a missing .* row 2"),
+        ("@data", "", "no @data line"),
+        (ARFF.partition("@data")[2], "", "no rows"),
+    ],
 )
-def test_arff_that_scipy_cannot_read_is_named_and_not_called_damaged(tmp_path, content):
-    (path := tmp_path / "a").write_text(content)
-    with pytest.raises(DataFileError, match=r"^(?!.*: .*damaged).*ARFF.*save"):
-        read_with(path)
+def test_faulty_arff_is_refused_with_the_place(tmp_path, old, new, message):
+    (path := tmp_path / "a").write_text(ARFF.replace(old, new))
+    with pytest.raises(DataFileError, match=message):
+        read_with(path, "" if "missing" not in message else "--drop-column class")
 
 
 @pytest.mark.parametrize(
