@@ -8,7 +8,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import dropwhile, groupby, islice
 from typing import IO, NamedTuple
 
 from .cells import is_missing, is_numeric
@@ -41,6 +41,7 @@ class TableText:
     data: bytes
     delimiter: str
     skip_lines: int = 0
+    is_aligned: bool = False  # Then a run of delimiters is one, and no cell is empty.
 
     def lines(self) -> Iterator[str]:
         stream = io.TextIOWrapper(io.BytesIO(self.data), encoding="utf-8", newline="")
@@ -55,6 +56,8 @@ class TableText:
         line = self.skip_lines + 1
         try:
             for cells in reader:
+                if self.is_aligned:
+                    cells = [cell for cell in cells if cell.strip()]
                 while cells and not cells[-1].strip():
                     cells.pop()
                 if cells:
@@ -152,9 +155,43 @@ def split_text(data: bytes, delimiter: str | None, skip_lines: int, notes: list[
         sign for sign in DELIMITER_NAMES if any(sign in line.strip("\r\n") for line in sample)
     ]
     sign = max(present, key=lambda sign: _numeric_share(sample, sign), default=",")
+    text = replace(text, delimiter=sign)
+    if sign == "\t" and (aligned := _aligned(text)):
+        notes.append("columns are aligned by white space, so a doubled tab is no empty cell")
+        return aligned
     if sign != ",":
         notes.append(f"columns are separated by {DELIMITER_NAMES[sign]}s")
-    return replace(text, delimiter=sign)
+    return text
+
+
+def _aligned(text: TableText) -> TableText | None:
+    """The reading as columns lined up by eye, if only that makes the rows equally long.
+
+    A missing value leaves its row with as many tabs as the others have, so it is not lost here.
+    """
+
+    def is_heading(line: str) -> bool:
+        return not any(map(is_numeric, line.split("\t"))) and not all(map(is_numeric, line.split()))
+
+    def rows() -> Iterator[str]:
+        return dropwhile(is_heading, filter(str.strip, text.lines()))
+
+    def all_equal(counts: Iterator[int]) -> bool:
+        return len(list(islice(groupby(counts), 2))) < 2
+
+    # Tabs at the end of a row change nothing, whether they are counted or not.
+    if all_equal(row.count("\t") for row in rows()) or all_equal(
+        row.rstrip().count("\t") for row in rows()
+    ):
+        return None
+    if all_equal(sum(bool(cell.strip()) for cell in row.split("\t")) for row in rows()):
+        return replace(text, is_aligned=True)
+    # Spaces may stand in for tabs, unless they could be part of a name.
+    if all_equal(len(row.split()) for row in rows()) and all(
+        is_numeric(word) for row in rows() for word in row.split()
+    ):
+        return replace(text, delimiter=" ")
+    return None
 
 
 def _numeric_share(sample: list[str], delimiter: str) -> float:

@@ -34,6 +34,7 @@ SAME_AS_CLEAN = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
+    "aligned by tabs": CLEAN.replace(",", "\t").replace("c\t", "c\t\t").replace("x", "x\t"),
     "padded": CLEAN.replace(",", " , "),
     "aligned": CLEAN.replace("b 2", '"b 2"').replace(",", "   "),
     "decimal commas": GERMAN,
@@ -93,6 +94,31 @@ def test_header_and_row_names_are_inferred(read, content, rows, columns):
         rows,
         columns,
     )
+
+
+@pytest.mark.parametrize("top", ["", "x\ty\tz\n"])
+@pytest.mark.parametrize("gap", ["\t\t", "\t \t\t", " ", "   "])
+def test_a_stray_gap_among_tabs_is_read_as_numpy_does(read, top, gap):
+    pieces = BARE.split(",")
+    for i in range(1, len(pieces)):
+        body = "\t".join(pieces[:i]) + gap + "\t".join(pieces[i:])
+        assert read(top + body).values.tolist() == np.loadtxt(body.splitlines()).tolist()
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("1\t2\t3\n4\t\t6\n7\t8\t9\n", {}),
+        ("1\t2\t\n4\t\t6\n7\t\t9\n", {}),
+        ("1\t\t3\t\n4\t\t6\n7\t\t9\n", {}),
+        ("x\ty\tz\n1\t2\n4\t\t6\n7\t8\n", {}),
+        ("a\t1\t2\nb 2\t4\nc\t7\t8\n", {}),
+        ("1\t2\n4\t\t6\n7\t8\n", {"delimiter": "tab"}),
+    ],
+)
+def test_a_missing_value_is_not_taken_for_alignment(read, content, options):
+    with pytest.raises(DataFileError, match=r"line \d, column \d"):
+        read(content, **options)
 
 
 COUNTED = "t,x\n" + "".join(f"{i},0.5\n" for i in range(3))
