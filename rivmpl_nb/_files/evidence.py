@@ -61,6 +61,35 @@ def counting(line: np.ndarray, others: np.ndarray, starts: Sequence[int] = (0,))
     return _unless_shared(2 * SIGN, (np.diff(others) == 1).all(axis=1))
 
 
+def restarting(line: np.ndarray, others: Iterable[np.ndarray]) -> float:
+    """For counting in several runs, as the steps of a program that was started again do."""
+    bits = _restarts(line)
+    flags = [_restarts(other) > bits / 2 for other in others] if bits else []
+    # A time beside the step restarts with it, so only a majority makes this ordinary.
+    return bits * (2 * sum(flags) <= len(flags))
+
+
+def _restarts(line: np.ndarray) -> float:
+    """The bits of the values that are foretold, by an even step or by the longest run."""
+    rising = line * np.sign(np.median(np.diff(line)))
+    steps = np.diff(rising)
+    starts = np.r_[0, np.flatnonzero(steps <= 0) + 1]
+    lengths = np.diff(starts, append=len(line))
+    if len(starts) < 2 or np.median(lengths) < 3:
+        return 0.0
+    place = np.arange(len(line)) - np.repeat(starts, lengths)
+    is_repeated = (line == line[starts[lengths.argmax()] + place]).all()
+    forward = steps[steps > 0]
+    foretold = max(
+        (len(line) - lengths.max()) * is_repeated,
+        (len(forward) - 1) * (np.ptp(forward) <= 1e-6 * forward[0]),
+    )
+    # Where the runs end is a free choice, unless they are equally long.
+    choices = (len(np.unique(lengths)) - 1) * math.log2(lengths.max())
+    bits = foretold * math.log2(len(np.unique(line))) - choices
+    return bits + SIGN * (is_repeated and line[0] in (0, 1)) if bits > 0 else 0.0
+
+
 def origin(line: np.ndarray, others: np.ndarray) -> float:
     """For starting at zero, as times and doses do."""
     return _unless_shared(0.6 * SIGN * (line[0] == 0), others[:, 0] == 0)

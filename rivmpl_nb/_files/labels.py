@@ -37,10 +37,10 @@ def judge_first_row(values: np.ndarray, row_names: Sequence[str] | None) -> Verd
     row, others = values[0, :_SAMPLE], _spread(values[1:])[:, :_SAMPLE]
     order = evidence.order(row, others)
     is_whole = evidence.is_whole(row)
-    # Labels differ from each other, except for replicates in order.
+    # Labels differ from each other, except for replicates in order and steps that restart.
     distinct = len(np.unique(row))
     if distinct < len(row) and (order is None or distinct < 3):
-        return Verdict.DATA
+        return Verdict.UNCLEAR if evidence.restarting(row, others) >= _ASK else Verdict.DATA
     if order is None and not is_whole:
         return Verdict.DATA
     if len(row) > 2 and (np.diff(others) == np.diff(row)).all():
@@ -67,15 +67,18 @@ def _judge_column(values: np.ndarray, j: int, headed_id: Collection[int]) -> Ver
     rest = [k for k in range(values.shape[1]) if k != j and k not in headed_id]
     if len(values) < 3 or not rest or _is_symmetric(values):
         return Verdict.DATA
-    column, others = values[:, j], values[:_SAMPLE, _spread(np.array(rest))].T
+    compared = _spread(np.array(rest))
+    column, others = values[:, j], values[:_SAMPLE, compared].T
+    # All rows count here, as the first run may be long.
+    restarts = evidence.restarting(column, (values[:, k] for k in compared)) >= _ASK
+    otherwise = Verdict.UNCLEAR if restarts else Verdict.DATA
     head, named = column[:_SAMPLE], j in headed_id
     is_whole = evidence.is_whole(column) and column.min() >= 0
     # Lists of genes repeat a few identifiers, and those of probes many.
     if len(np.unique(column)) < (0.3 if named else 0.95) * len(column):
-        return Verdict.DATA
-
+        return otherwise
     if not is_whole and not evidence.is_even(head):
-        return Verdict.DATA
+        return otherwise
 
     order = evidence.order(head, others)
     bits = min(order or 0.0, evidence.SIGN) + evidence.odd_one_out(head, others)
@@ -84,7 +87,7 @@ def _judge_column(values: np.ndarray, j: int, headed_id: Collection[int]) -> Ver
         bits += evidence.counting(head, others, starts=(0, 1))
     if bits >= _DECIDE and named:
         return Verdict.LABELS
-    return Verdict.UNCLEAR if bits >= _ASK else Verdict.DATA
+    return Verdict.UNCLEAR if bits >= _ASK else otherwise
 
 
 def starts_with_identifiers(

@@ -82,6 +82,16 @@ ORDINARY = VALUES | {
     ),
     "distances": _distances,
 }
+
+
+def _restarting_steps(rng, m):
+    """Two to four runs, of any lengths from 4 on."""
+    count = rng.integers(2, 5)
+    lengths = 4 + rng.multinomial(max(m - 4 * count, 0), rng.dirichlet(np.ones(count)))
+    steps = np.concatenate([np.arange(length) for length in lengths])[:m]
+    return (steps + rng.integers(2)) * rng.choice([1, 1, 50, 0.25])
+
+
 _HOURS = [0, 1, 2, 4, 6, 8, 12, 18, 24, 36, 48, 72, 96, *range(120, 2000, 24)]
 HEADERS = {
     "wavelengths": lambda rng, n: rng.integers(200, 900) + rng.choice([0.5, 1.5, 2]) * np.arange(n),
@@ -96,6 +106,7 @@ HEADERS = {
 IDENTIFIERS = {
     "row numbers": lambda rng, m: rng.choice([0, 1, 101]) + np.arange(m),
     "shuffled row numbers": lambda rng, m: rng.permutation(m) + 1,
+    "steps that restart": _restarting_steps,
     "consecutive years": lambda rng, m: 2020 - np.arange(m)[::-1],
     "probes": lambda rng, m: 7_890_000 + rng.integers(1, 20, m).cumsum(),
     "genes in order": lambda rng, m: rng.lognormal(7, 2, m).astype(int).cumsum() + np.arange(m),

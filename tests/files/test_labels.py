@@ -56,6 +56,7 @@ def test_a_clear_header_of_numbers_is_read(saved, header, values, corner):
         ("0 0.1 1 10", COUNTS),
         ("0 0 2 2 8 8", COUNTS),
         ("1 5 10 1 5 10", LEVELS),
+        ("0 1 2 3 0 1 2", LEVELS),
         ("2001 2002", COUNTS),
         ("1043 877 2210 951", LEVELS),
         ("100234 100871 100119 100560 100007", COUNTS),
@@ -110,6 +111,37 @@ def test_identifiers_in_another_column_can_be_dropped_or_kept(saved, position, h
     assert_array_equal(kept.values, values)
 
 
+@pytest.mark.parametrize("position", [0, 1, 3])
+@pytest.mark.parametrize(
+    "steps",
+    [
+        np.r_[:20, :20, :20],
+        np.r_[1:14, 1:6, 1:9],
+        np.r_[:400, :350],
+        np.r_[:500:50, 300:900:50],
+        np.r_[:11, 10:16],
+        np.r_[9:0:-1, 9:0:-1],
+        (np.r_[:12, :7] / 3).round(2),
+        np.resize([0, 2, 8, 24, 72], 13),
+    ],
+    ids="equal unequal long resumed repeated falling rounded uneven".split(),
+)
+def test_a_counter_that_restarts_gets_a_question_whose_answers_work(saved, steps, position):
+    data = np.random.default_rng(0).random((len(steps), 3)).round(4)
+    values = np.insert(data, position, steps, axis=1)
+    without, with_it = follow(saved(values, list("abcd")))
+    assert_array_equal(without.values, data)
+    assert_array_equal(with_it.values, values)
+
+
+def test_a_time_that_restarts_with_the_step_hides_neither(saved):
+    steps = np.r_[:5, :4]
+    path = saved(np.c_[steps, steps / 8, LEVELS], ["step", "time", *SAMPLES])
+    with pytest.raises(DataFileError, match="'step'"):
+        read_with(path)
+    assert_array_equal(follow(path, "--row-names")[0].values, LEVELS)
+
+
 def test_genes_and_samples_whose_names_hold_id_are_data(saved):
     counts = np.random.default_rng(0).poisson(5000, (9, 30))
     genes = ["ID1", "ID2", *(f"G{j}" for j in range(28))]
@@ -140,6 +172,7 @@ def test_a_header_of_numbers_above_identifiers(saved):
     [
         np.arange(63.0).reshape(9, 7),
         np.eye(7),
+        np.add.outer(np.arange(30), np.arange(4)) % 10,
         np.vstack([np.zeros(7), LEVELS]),
         np.vstack([100 * COUNTS[0], COUNTS[1:]]),
         np.vstack([LEVELS[0] + 1000, LEVELS[1:]]),
