@@ -1,12 +1,17 @@
 """Refuses work that cannot fit in memory, before anything large is allocated."""
 
 import math
+import os
+import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 _NEGLIGIBLE = 64 * 2**20  # not worth the system calls
+_LIMIT = "RIVMPL_MEMORY_LIMIT"
+_SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *([MGT])(i?)B?", re.IGNORECASE)
 _PROCESS = Path("/proc/self")
 # For each version of control groups: the file with the limit, and the line of memory.stat that
 # counts what cannot be reclaimed, in the group and all those below it.
@@ -17,10 +22,17 @@ _CGROUP_FILES = {
 
 
 def available() -> int:
-    """Bytes left under the limits of the machine, its control groups and the process."""
+    """Bytes left under the user's limit, or else the machine's, its groups' and the process's."""
     import psutil
 
-    room = [psutil.virtual_memory().available]
+    if (chosen := _chosen_limit()) is not None:
+        return max(chosen - psutil.Process().memory_info().rss, 0)
+    machine = psutil.virtual_memory()
+    room = [machine.available]
+    if psutil.MACOS:
+        # psutil counts only free and inactive pages. The kernel counts the active ones too, since
+        # it drops or compresses them on demand. Our own are not to be had.
+        room[0] += max(machine.active - psutil.Process().memory_info().rss, 0)
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         used = process.memory_info()
@@ -36,6 +48,22 @@ def available() -> int:
         except (OSError, ValueError, KeyError):  # this group sets no limit
             continue
     return max(min(room), 0)
+
+
+def _chosen_limit() -> int | None:
+    """The bytes that the user allows the whole process."""
+    text = os.environ.get(_LIMIT, "").strip()
+    if not text:
+        return None
+    if text.lower() == "unlimited":
+        return sys.maxsize
+    if (size := _SIZE.fullmatch(text)) is None or not float(size[1]):
+        raise ValueError(
+            f"{_LIMIT} must be a positive size with a unit, such as 500MB, 8GB or 1.5GiB, or "
+            f"'unlimited', got {text!r}"
+        )
+    unit = (1024 if size[3] else 1000) ** (2 + "MGT".index(size[2].upper()))
+    return int(min(float(size[1]) * unit, sys.maxsize))
 
 
 def _control_groups() -> Iterator[tuple[str, Path]]:
@@ -63,10 +91,12 @@ def _control_groups() -> Iterator[tuple[str, Path]]:
 
 
 def require(n_bytes: float, what: str) -> None:
+    is_chosen = _chosen_limit() is not None  # a bad value shows at once, not in the first large job
     if n_bytes > _NEGLIGIBLE and n_bytes > (room := available()):
+        source = f"under {_LIMIT}={os.environ[_LIMIT]}" if is_chosen else f"({_LIMIT} overrides it)"
         raise MemoryError(
             f"{what} needs about {n_bytes / 1e9:.3g} GB of memory, "
-            f"but {room / 1e9:.3g} GB is available"
+            f"but {room / 1e9:.3g} GB is available {source}"
         )
 
 

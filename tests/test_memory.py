@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tracemalloc
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -148,6 +149,48 @@ def test_the_tightest_control_group_counts(
 def test_a_system_without_control_groups(tmp_path, monkeypatch):
     monkeypatch.setattr(_memory, "_PROCESS", tmp_path)
     assert _memory.available() > 10**6
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    """Has 1 GB free or inactive and 5 GB active, of which this process holds 2 GB."""
+    monkeypatch.setattr(_memory, "_PROCESS", tmp_path)
+    monkeypatch.delattr(psutil, "RLIMIT_AS", raising=False)
+    monkeypatch.setattr(psutil, "MACOS", False)
+    pages = SimpleNamespace(available=10**9, active=5 * 10**9)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: pages)
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=2 * 10**9))
+
+
+def test_macos_also_gives_the_active_pages_of_others(machine, monkeypatch):
+    with pytest.raises(MemoryError, match=r"but 1 GB is available .RIVMPL_MEMORY_LIMIT"):
+        _memory.require(3e9, "this")
+    monkeypatch.setattr(psutil, "MACOS", True)
+    assert _memory.available() == 4 * 10**9
+
+
+@pytest.mark.parametrize(
+    ("limit", "room"),
+    [("8GB", 6e9), (" 2500 mb", 5e8), ("4GiB", 2**32 - 2e9), (".5T", 498e9), ("1G", 0), ("", 1e9)],
+)
+def test_the_users_limit_replaces_the_machines(machine, monkeypatch, limit, room):
+    monkeypatch.setenv("RIVMPL_MEMORY_LIMIT", limit)
+    assert _memory.available() == room
+
+
+def test_a_refusal_names_the_users_limit_which_can_be_lifted(machine, monkeypatch):
+    monkeypatch.setenv("RIVMPL_MEMORY_LIMIT", "2.05GB")
+    with pytest.raises(MemoryError, match=r"0.05 GB is available under RIVMPL_MEMORY_LIMIT=2.05GB"):
+        graphs.affinity(gaussian(3000, 1))
+    monkeypatch.setenv("RIVMPL_MEMORY_LIMIT", "unlimited")
+    assert _memory.available() > 10**18
+
+
+@pytest.mark.parametrize("limit", ["8", "0GB", "-1GB", "1,5GB", "lots", "nanGB"])
+def test_a_bad_limit_is_named_even_by_small_work(monkeypatch, limit):
+    monkeypatch.setenv("RIVMPL_MEMORY_LIMIT", limit)
+    with pytest.raises(ValueError, match=f"RIVMPL_MEMORY_LIMIT must be .* got '{limit}'"):
+        graphs.affinity(gaussian(5, 1))
 
 
 CAPPED = """
