@@ -1,3 +1,4 @@
+import io
 import re
 import subprocess
 import sys
@@ -34,6 +35,20 @@ def test_demo(capsys):
     labels = rv.SparseSpectralClustering(3, random_state=0).fit_predict(scale(samples))
     nmi = normalized_mutual_info_score(cultivars, labels, average_method="geometric")
     assert f"NMI          {nmi:.3f}" in output
+
+
+@pytest.mark.parametrize("action", ["show", "clear"])
+@pytest.mark.parametrize(
+    ("encoding", "folder", "shown"),
+    [("ascii", "é", rb"\xe9"), ("cp1252", "é数", b"\xe9\\u6570"), ("utf-8", "\udcff", rb"\udcff")],
+)
+def test_a_path_that_the_console_cannot_encode_is_escaped(
+    tmp_path, monkeypatch, action, encoding, folder, shown
+):
+    monkeypatch.setenv("RIVMPL_CACHE_DIR", str(tmp_path / folder))
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(console := io.BytesIO(), encoding))
+    assert main(["cache", action]) == 0
+    assert shown + b": " in console.getvalue()
 
 
 def test_cache_is_shown_and_cleared_and_other_files_stay(tmp_path, monkeypatch, capsys):
