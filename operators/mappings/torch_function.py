@@ -64,3 +64,12 @@ class TorchDerivatives(Derivatives):
 
         pull = functools.partial(self._adjoint, image, point)
         return image.numpy(force=True), lambda v: self._adjoint(*adjoint_graph(), v), pull
+
+    def hessian(self, x: Matrix, w: Matrix) -> Product:
+        torch = self.library
+        point, image = self._recorded(x)
+        with torch.enable_grad():
+            weights = torch.from_numpy(w).reshape(image.shape).to(image)
+            gradient = torch.autograd.grad(image, point, weights, create_graph=True)[0]
+            gradient = gradient + 0.0 * point  # that of a linear function does not lead back to x
+        return functools.partial(self._adjoint, gradient, point)

@@ -249,8 +249,89 @@ def test_jax_compiles_once_for_a_function_that_is_nan_off_the_manifold():
     pytest.importorskip("jax")
     smooth = from_jax(lambda x: (1.5 - (x * x).sum()) ** 0.5 + x[1, 0])
     rv.solve(problem := rv.Problem(SPHERE, smooth), START)
-    compiled = smooth.derivatives.jitted
-    assert rv.solve(problem, START).success and smooth.derivatives.jitted is compiled
+    compiled = dict(smooth.derivatives.compiled)
+    assert rv.solve(problem, START).success and smooth.derivatives.compiled == compiled != {}
+
+
+def test_jax_sees_data_that_leave_the_value_at_the_start_as_it_was():
+    pytest.importorskip("jax")
+    ridge, target = [1.0], np.ones((1, 1))
+    smooth = from_jax(lambda x: ((x - target) ** 2 + ridge[0] * x**2).sum())
+    problem, start = rv.Problem(op.Euclidean(1), smooth), np.zeros((1, 1))
+    assert rv.solve(problem, start).x.item() == pytest.approx(0.5, abs=1e-5)
+    ridge[0] = 99.0
+    assert rv.solve(problem, start).x.item() == pytest.approx(0.01, abs=1e-5)
+    target *= -1.0
+    assert rv.solve(problem, start).x.item() == pytest.approx(-0.01, abs=1e-5)
+
+
+@pytest.mark.parametrize("style", ["plain", "jitted", "with a jitted helper", "branching"])
+def test_jax_and_its_owner_each_keep_their_precision(style):
+    jax = pytest.importorskip("jax")
+    data, x = np.eye(16) / 3, np.ones((16, 1))
+
+    def plain(x):
+        return (data @ x).sum()
+
+    jitted = jax.jit(plain)
+    function = {
+        "plain": plain,
+        "jitted": jitted,
+        "with a jitted helper": lambda x: jitted(x),
+        "branching": lambda x: plain(x) if x[0, 0] > 0 else 0.0,
+    }[style]
+    jitted(x)
+    problem = rv.Problem(SPHERE, from_jax(function))
+    assert problem.objective(x) == pytest.approx(16 / 3, rel=1e-14)
+    for own in plain, jitted:
+        assert own(jax.numpy.asarray(x)) == pytest.approx(16 / 3, rel=1e-5)
+
+
+@pytest.mark.parametrize("read", [lambda k: [1.0, 2.0][k], lambda k: np.asarray(k) + 1.0])
+def test_jax_runs_eagerly_whatever_needs_a_value(read):
+    pytest.importorskip("jax")
+    smooth = from_jax(lambda x: read((x[0, 0] > 0).astype(int)) * (x**2).sum())
+    prepared = twin(rv.Problem(SPHERE, smooth).smooth, START.shape)
+    assert_allclose(filled(prepared.gradient, START.shape, START), 4 * START)
+
+
+def test_second_derivatives_equal_those_by_hand(library):
+    xp, derive, constant = library
+    (x, v), w, matrix = RNG.standard_normal((2, 16, 1)), RNG.standard_normal((5, 1)), constant(A)
+    mapping = derive(lambda x: xp.sin(matrix @ x)).prepared(x.shape)
+    smooth = rv.Problem(SPHERE, derive(lambda x: xp.sin(matrix @ x).sum())).smooth.prepared(x.shape)
+    assert mapping.has_hvp and smooth.has_hvp
+    assert derive(lambda x: matrix @ x).prepared(x.shape).has_hvp
+    for at in x, 2 * x:
+        bent = -np.sin(A @ at) * (A @ v)
+        filled(mapping.linearize, w.shape, at)
+        mapping.hold_weights(at, w)
+        assert_allclose(filled(mapping.hvp, x.shape, at, w, v), A.T @ (w * bent), rtol=1e-11)
+        filled(smooth.gradient, x.shape, at)
+        smooth.value(v)
+        assert_allclose(filled(smooth.hvp, x.shape, at, v), A.T @ bent, rtol=1e-11)
+
+
+def test_a_derivative_that_leaves_the_library_has_no_second_one(library):
+    xp, derive, _ = library
+    if derive is from_torch:
+
+        class Cube(xp.autograd.Function):
+            @staticmethod
+            def forward(context, x):
+                context.slope = 3 * x.numpy(force=True) ** 2
+                return x**3
+
+            @staticmethod
+            def backward(context, w):
+                return w * xp.from_numpy(context.slope)
+
+        cube = Cube.apply
+    else:
+        jax = sys.modules["jax"]
+        cube = jax.custom_vjp(lambda x: x**3)
+        cube.defvjp(lambda x: (x**3, jax.lax.stop_gradient(x)), lambda x, w: (3 * x**2 * w,))
+    assert not derive(lambda x: (cube(x) + x**2).sum()).prepared(START.shape).has_hvp
 
 
 def test_a_torch_module_and_a_cut_graph():
