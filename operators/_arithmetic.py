@@ -1,6 +1,8 @@
 """The operators and methods that let a mapping stand in a NumPy formula. See `formulas`."""
 
+import numbers
 from collections.abc import Callable
+from functools import partial
 from types import MethodType
 from typing import Any
 
@@ -53,6 +55,34 @@ def _with_sizes(function: Callable[..., Any]) -> Offered:
     )
 
 
+class Sameness:
+    """`==` or `!=` of a mapping, which Python's containers may ask for but NumPy may not."""
+
+    def __init__(self, holds: bool, comparison: Callable[[], Any]) -> None:
+        self.holds, self.comparison = holds, comparison
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __array__(self, *_: Any, **__: Any) -> Any:
+        return self.comparison()
+
+    def __repr__(self) -> str:
+        return repr(self.holds)
+
+
+def _equality(function: Callable[..., Any]) -> Callable[..., Any]:
+    def compare(self: Any, other: Any) -> Any:
+        comparison = partial(_written, function, self, other)
+        if isinstance(other, numbers.Number | list) or hasattr(other, "ndim"):
+            return comparison()
+        if isinstance(other, Arithmetic | tuple):
+            return Sameness((self is other) == (function is np.equal), comparison)
+        return NotImplemented
+
+    return compare
+
+
 class Arithmetic:
     __add__, __radd__ = _operator(np.add), _reflected(np.add)
     __sub__, __rsub__ = _operator(np.subtract), _reflected(np.subtract)
@@ -63,8 +93,9 @@ class Arithmetic:
     __neg__, __pos__, __abs__ = _operator(np.negative), _operator(np.positive), _operator(np.abs)
     __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
     __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
+    __eq__, __ne__ = _equality(np.equal), _equality(np.not_equal)
+    __hash__ = object.__hash__
     __getitem__ = _operator(np.ndarray.__getitem__)
-    __iter__ = None  # Python would index without end, since the shape is not known yet
     __pandas_priority__ = 5000  # above that of a DataFrame, which then leaves arithmetic to us
 
     T = Offered(_operator(np.transpose), is_attribute=True)
@@ -83,6 +114,13 @@ class Arithmetic:
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
         return _written(function, *arguments, **keywords)
+
+    def __iter__(self) -> Any:
+        """Else Python would index without end, and pandas would take a mapping for a number."""
+        return _written(iter, self)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return _written(np.asarray, self)
 
     def __float__(self) -> float:
         raise TypeError(

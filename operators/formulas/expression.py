@@ -1,5 +1,6 @@
 """What the user wrote: NumPy's functions of mappings and constants. It has no shape yet."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,13 @@ class Expression:
     def __init__(self, function: str, operands: tuple[Any, ...], options: dict[str, Any]) -> None:
         self.function, self.operands, self.options = function, operands, options
 
-    def parts(self) -> list["Expression"]:
-        """Every subexpression, once, with this one last."""
-        return in_order([self], lambda e: [o for o in e.operands if isinstance(o, Expression)])
+    def parts(self, known: Container[int] = ()) -> list["Expression"]:
+        """Every subexpression, once, with this one last. It skips those whose `id` is known."""
+
+        def fresh(operands: tuple[Any, ...]) -> list[Expression]:
+            return [o for o in operands if isinstance(o, Expression) and id(o) not in known]
+
+        return in_order(fresh((self,)), lambda part: fresh(part.operands))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As a flat list, since pickle recurses. An integer refers to an earlier row."""
@@ -95,6 +100,8 @@ def _text(part: Expression, operands: list[tuple[str, int]]) -> tuple[str, int]:
         keywords = [keyword.removeprefix("shape=") for keyword in keywords]
         return f"{operand(0, _ATOM)}.{function}({', '.join(keywords)})", _ATOM
     arguments = ", ".join(text for text, _ in operands)
+    if function == "where":
+        return f"np.where({brief(options['condition'])}, {arguments})", _ATOM
     if function == "concatenate" or function.endswith("stack"):
         arguments = f"[{arguments}]"
     call = f"{_MODULES.get(function, 'np.')}{function}({', '.join([arguments, *keywords])})"

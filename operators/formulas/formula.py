@@ -4,6 +4,8 @@ import copy as copying
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .._adapters import as_operator
 from .._derived import DerivedMapping
 from .._protocol import Mapping, NormMapping, Shape, Smooth
@@ -26,7 +28,11 @@ class Plan:
 
     def __init__(self, mapping: Mapping, shape: Shape) -> None:
         self.graph = Graph(shape)
+        # By the `id` of each operand. A composition reads formulas anew, and at other values of X.
+        self._values: dict[Value, dict[int, Value]] = {}
+        self._matrices: set[int] = set()  # the operands that NumPy would hold as an `np.matrix`
         self.root, shape_in_numpy = self._value(mapping, Value(self.graph.input, shape))
+        self._values.clear()
         try:
             self.output = matrix_shape(shape_in_numpy)
         except ValueError as error:
@@ -49,6 +55,10 @@ class Plan:
         weights, terms = zip(*parts, strict=True)
         return terms[0] if weights == (1.0,) else WeightedSum(terms, weights)
 
+    @cached_property
+    def has_norm(self) -> bool:
+        return recognition.has_norm(self.graph, self.root)
+
     def data(self) -> list[Any]:
         """The operators inside, and the matrices that multiply something as wide as x."""
         return [
@@ -64,6 +74,9 @@ class Plan:
         if isinstance(operand, Formula):
             return self._expression(operand.expression, x)
         if not isinstance(operand, Mapping):
+            if isinstance(operand, np.matrix):
+                self._matrices.add(id(operand))
+                operand = np.asarray(operand)
             return Value(operand, operand.shape)
         if isinstance(operand, Composition):
             entries, shape = self._value(operand.inner, x)
@@ -84,17 +97,30 @@ class Plan:
         return apply(graph, operand, x)
 
     def _expression(self, expression: Expression, x: Value) -> Value:
-        values: dict[int, Value] = {}
-        for part in expression.parts():
+        values = self._values.setdefault(x, {})
+        for part in expression.parts(known=values):
             try:
                 for operand in part.operands:
                     if id(operand) not in values:
                         values[id(operand)] = self._value(operand, x)
                 operands = [values[id(operand)] for operand in part.operands]
                 values[id(part)] = evaluate(self.graph, part.function, operands, part.options)
+                if any(id(operand) in self._matrices for operand in part.operands):
+                    _check_matrix_class(part.function, operands, values[id(part)])
+                    self._matrices.update([id(part)] if values[id(part)].shape else [])
             except (ValueError, IndexError, TypeError) as error:
                 raise ValueError(f"in {part!r}: {error}") from None
         return values[id(expression)]
+
+
+def _check_matrix_class(function: str, operands: list[Value], result: Value) -> None:
+    """An `np.matrix` passes its class on to results, where some operations mean something else."""
+    is_product = function == "multiply" and all(operand.shape for operand in operands)
+    if is_product or function == "power" or len(result.shape) not in (0, 2):
+        raise ValueError(
+            "NumPy makes an operand here an np.matrix, which keeps two axes and for which * and ** "
+            "are matrix products. Convert the constant with np.asarray or sparse.csr_array"
+        )
 
 
 class Planned:
@@ -162,7 +188,7 @@ class SmoothFormula(Planned, Smooth):
                 f"{self!r} has the shape {plan.output}, but a smooth term is one number. Add "
                 ".sum(), or put it in terms with a regularizer"
             )
-        if recognition.has_norm(plan.root):
+        if plan.has_norm:
             raise ValueError(
                 f"{self!r} holds a norm, which has a kink at zero. Make it a term: op.Frobenius "
                 "for the norm of a mapping, op.L21 for those of its rows, or op.L1 for its entries"

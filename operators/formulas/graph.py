@@ -1,8 +1,8 @@
 """A formula for one shape of X, as a graph of flat arrays.
 
 Equal nodes are one object, which is what makes a shared subexpression run once, even one that was
-written twice. Numbers are pulled out of products and sums are flattened, so that `recognition` sees
-one form of each formula.
+written twice. Numbers are pulled out of products, so that `recognition` sees one form of each
+formula, unless they are so large or small that this could change the range.
 
     kind         inputs   data
     input
@@ -12,15 +12,17 @@ one form of each formula.
     gather       one      the starts of runs of entries, and their length
     transpose    one      rows and columns of the input
     sum, repeat  one      the sizes before the axis, of the axis, and after it
-    weighting    one      weights
-    function     one      name, exponents
+    weighting    one      weights, and whether a zero among them drops its entry, even a NaN
+    function     one      name, parameters
     entrywise    two
+    binary       two      name
     left, right  one      matrix
     product      two      count, m, k, n
     sampled      two      depth, rows, columns
     operator     one      mapping, the shape of its input
 """
 
+import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -33,7 +35,8 @@ from rivmpl_nb._validate import is_sparse
 from .._protocol import Shape
 
 _LARGEST_WHOLE_POWER = 8  # beyond this, `pow` is as fast as multiplying
-_SAMPLE = 1024  # entries of a constant that are hashed; those that agree are then compared
+_SAMPLE = 1024  # entries of a constant that are hashed at first
+_MODERATE = 1e20
 
 Item = TypeVar("Item")
 
@@ -66,10 +69,17 @@ def terms_of(node: Node) -> tuple[list[tuple[float, Node]], Matrix | None]:
     return [(1.0, node)], None
 
 
+def is_moderate(factor: float) -> bool:
+    """Whether it may move across other operations, with little risk of overflow or underflow."""
+    return factor == 0.0 or 1.0 / _MODERATE <= abs(factor) <= _MODERATE
+
+
 def split(node: Node) -> tuple[float, Node]:
-    """The node as a multiple of another."""
-    terms, constant = terms_of(node)
-    return terms[0] if len(terms) == 1 and constant is None else (1.0, node)
+    """The node as a moderate multiple of another."""
+    if node.kind == "combination" and len(node.inputs) == 1 and node.data[1] is None:
+        if is_moderate(weight := node.data[0][0]):
+            return weight, node.inputs[0]
+    return 1.0, node
 
 
 def located(node: Node) -> tuple[Node, int]:
@@ -87,11 +97,18 @@ def are_equal(a: Any, b: Any) -> bool:
     return comparable and a.shape == b.shape and not (a != b).sum()
 
 
+def _checksum(constant: Any) -> int:
+    arrays = (
+        (constant.data, constant.indices, constant.indptr) if is_sparse(constant) else [constant]
+    )
+    return hash(tuple(zlib.crc32(np.ascontiguousarray(array).data) for array in arrays))
+
+
 class Graph:
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self._nodes: dict[Any, Node] = {}
-        self._constants: dict[Any, list[Any]] = {}
+        self._constants: dict[Any, Any] = {}
         self.input = self.node("input", shape[0] * shape[1], ())
 
     def node(self, kind: str, size: int, inputs: tuple[Node, ...], *data: Any) -> Node:
@@ -103,21 +120,19 @@ class Graph:
             return id(value.original) if hasattr(value, "original") else value  # of an adapter
         entries = value.data if is_sparse(value) else value
         sample = entries.flat[:: 1 + entries.size // _SAMPLE].tobytes()
-        alike = self._constants.setdefault((type(value), value.shape, sample), [])
-        if (known := next((c for c in alike if are_equal(c, value)), None)) is None:
-            alike.append(known := value)
+        key: Any = type(value), value.shape, sample
+        while not are_equal(known := self._constants.setdefault(key, value), value):
+            key = key, _checksum(value)
         return id(known)
 
     def combination(
         self, terms: Iterable[tuple[float, Node]], constant: Matrix | None = None
     ) -> Node:
+        """Sums inside it stay whole: in `x + (a - b)`, x must not meet a or b."""
         weights: dict[Node, float] = {}
         for weight, node in terms:
-            inner, offset = terms_of(node)
-            for factor, part in inner:
-                weights[part] = weights.get(part, 0.0) + float(weight * factor)
-            if offset is not None:
-                constant = weight * offset if constant is None else constant + weight * offset
+            factor, part = split(node) if is_moderate(weight) else (1.0, node)
+            weights[part] = weights.get(part, 0.0) + float(weight * factor)
         if constant is not None and not constant.any():
             constant = None
         first = next(iter(weights))
@@ -174,16 +189,10 @@ class Graph:
             return node
         if length < node.size:
             return self.linear("sum", before * after, node, before, length, after)
-        terms, constant = terms_of(node)
-        totals = []
-        for weight, part in terms:
-            if part.kind in ("transpose", "sum"):
-                totals.append((weight, self.total(part.inputs[0])))
-            else:
-                totals.append((weight, self.node("sum", 1, (part,), 1, length, 1)))
-        if constant is not None:
-            constant = np.broadcast_to(constant, length).sum(keepdims=True)
-        return self.combination(totals, constant)
+        weight, node = split(node)
+        if node.kind in ("transpose", "sum"):
+            return self.scaled(weight, self.total(node.inputs[0]))
+        return self.scaled(weight, self.node("sum", 1, (node,), 1, length, 1))
 
     def total(self, node: Node) -> Node:
         return self.sum(node, 1, node.size, 1)
@@ -193,10 +202,12 @@ class Graph:
             return node
         return self.linear("repeat", node.size * length, node, before, length, after)
 
-    def weighting(self, node: Node, weights: Matrix) -> Node:
+    def weighting(self, node: Node, weights: Matrix, drops: bool = False) -> Node:
+        if drops and not weights.any():
+            return self.constant(np.zeros(node.size))
         if weights.min() == weights.max():
             return self.scaled(float(weights[0]), node)
-        return self.linear("weighting", node.size, node, weights)
+        return self.linear("weighting", node.size, node, weights, drops and not weights.all())
 
     def entrywise(self, a: Node, b: Node) -> Node:
         (p, a), (q, b) = split(a), split(b)
@@ -207,9 +218,10 @@ class Graph:
             product = swapped or self.node("entrywise", a.size, (a, b))
         return self.scaled(p * q, product)
 
-    def function(self, node: Node, name: str, exponents: Matrix | None = None) -> Node:
-        exponents = np.zeros(1) if exponents is None else exponents
-        return self.node("function", node.size, (node,), name, exponents)
+    def function(self, node: Node, name: str, parameters: Matrix | None = None) -> Node:
+        if parameters is None:
+            parameters = np.ones(1) if name == "reciprocal" else np.zeros(1)
+        return self.node("function", node.size, (node,), name, parameters)
 
     def power(self, node: Node, exponents: Matrix) -> Node:
         if (exponent := exponents.min()) < exponents.max():

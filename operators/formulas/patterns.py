@@ -1,4 +1,4 @@
-"""Builds and multiplies sparsity patterns. None stands for one that is too large to be of use."""
+"""Patterns of a formula's steps, and their products, beyond what the catalogue's need."""
 
 from typing import Any
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from rivmpl_nb._linalg import Indices
 
-from .._protocol import Pattern
+from .._patterns import fits, from_rows, of_nonzeros
+from .._protocol import Pattern, Shape
 
 SMALL = 2_000_000  # entries that any pattern may have
 _PER_VARIABLE = 100
@@ -17,16 +18,9 @@ def limit(variables: int) -> int:
     return max(SMALL, _PER_VARIABLE * variables)
 
 
-def compressed(starts: Any, indices: Any, columns: int) -> Pattern:
-    from scipy import sparse
-
-    entries = np.ones(len(indices), dtype=np.bool_), indices, starts
-    return sparse.csr_array(entries, shape=(len(starts) - 1, columns))
-
-
-def from_rows(indices: Indices, columns: int) -> Pattern:
+def from_table(indices: Indices, columns: int) -> Pattern:
     """The last axis lists the columns of each row."""
-    return compressed(np.arange(0, indices.size + 1, indices.shape[-1]), indices.ravel(), columns)
+    return from_rows(np.arange(0, indices.size + 1, indices.shape[-1]), indices.ravel(), columns)
 
 
 def from_pairs(rows: Any, columns: Any, shape: tuple[int, int]) -> Pattern:
@@ -38,53 +32,39 @@ def from_pairs(rows: Any, columns: Any, shape: tuple[int, int]) -> Pattern:
 
 
 def diagonal(size: int) -> Pattern:
-    return compressed(np.arange(size + 1), np.arange(size), size)
+    return from_rows(np.arange(size + 1), np.arange(size), size)
 
 
-def of_matrix(matrix: Any) -> Pattern:
-    """Of a constant. A large dense one is not searched for zeros."""
-    if isinstance(matrix, np.ndarray) and matrix.size <= SMALL:
-        is_entry = matrix != 0.0
-        starts = np.r_[0, np.count_nonzero(is_entry, axis=1).cumsum()]
-        return compressed(starts, is_entry.nonzero()[1], matrix.shape[1])
-    if hasattr(matrix, "indptr"):
-        return compressed(matrix.indptr, matrix.indices, matrix.shape[1])
-    return None
+def of_factor(matrix: Any, shape: Shape) -> Pattern:
+    """Of a constant that multiplies each row or column. A narrow full one keeps those apart."""
+    pattern, is_narrow = of_nonzeros(matrix, shape), matrix.shape[1] <= _PER_VARIABLE
+    if pattern is None and is_narrow and isinstance(matrix, np.ndarray) and matrix.size <= SMALL:
+        return from_table(np.tile(np.arange(matrix.shape[1]), (len(matrix), 1)), matrix.shape[1])
+    return pattern
 
 
-def for_each_column(pattern: Pattern, count: int) -> Pattern:
-    """Of X -> A X for an X with `count` columns, given that of A."""
-    if pattern is None or count == 1:
-        return pattern
-    if pattern.nnz * count > limit(pattern.shape[1] * count):
-        return None
-    repeated = pattern[np.arange(pattern.shape[0]).repeat(count)]
-    shifts = np.tile(np.arange(count), pattern.shape[0]).repeat(np.diff(repeated.indptr))
-    indices = count * repeated.indices.astype(np.int64) + shifts
-    return compressed(repeated.indptr, indices, pattern.shape[1] * count)
-
-
-def for_each_row(pattern: Pattern, count: int) -> Pattern:
-    """Of X -> X A^T for an X with `count` rows, given that of A."""
-    if pattern is None or pattern.nnz * count > limit(pattern.shape[1] * count):
+def on_each_row(pattern: Pattern, shape: Shape) -> Pattern:
+    """Of X -> X A^T, from that of A."""
+    count = shape[0]
+    if pattern is None or not fits(pattern.nnz * count, shape):
         return None
     indices = pattern.shape[1] * np.arange(count)[:, None] + pattern.indices
     starts = np.r_[0, np.tile(np.diff(pattern.indptr), count).cumsum()]
-    return compressed(starts, indices.ravel(), pattern.shape[1] * count)
+    return from_rows(starts, indices.ravel(), pattern.shape[1] * count)
 
 
 def rows_of(pattern: Pattern, start: int, count: int) -> Pattern:
     if count == pattern.shape[0]:
         return pattern
     starts = pattern.indptr[start : start + count + 1]
-    return compressed(starts - starts[0], pattern.indices[starts[0] : starts[-1]], pattern.shape[1])
+    return from_rows(starts - starts[0], pattern.indices[starts[0] : starts[-1]], pattern.shape[1])
 
 
 def stacked(parts: list[Pattern]) -> Pattern:
     if len(parts) == 1:
         return parts[0]
     starts = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]).cumsum()
-    return compressed(starts, np.concatenate([part.indices for part in parts]), parts[0].shape[1])
+    return from_rows(starts, np.concatenate([part.indices for part in parts]), parts[0].shape[1])
 
 
 def product(a: Pattern, b: Pattern, most: int) -> Pattern:

@@ -148,22 +148,30 @@ def trace(graph: Graph, a: Factor) -> Node | None:
     if second.is_constant or (not first.is_constant and is_transposed(first)):
         first, second = second, first
     if first.is_constant:
-        if not (_validate.is_sparse(first.entries) or isinstance(first.entries, np.ndarray)):
+        is_sparse = _validate.is_sparse(first.entries)
+        if not (is_sparse or isinstance(first.entries, np.ndarray)):
             return None
-        products = graph.weighting(second.entries, flat(first.entries.T))
+        products = graph.weighting(second.entries, flat(first.entries.T), is_sparse)
     else:
         products = graph.entrywise(first.entries, transposed(graph, second).entries)
     return graph.scaled(weight, graph.total(products))
 
 
-_ENTRY_BY_ENTRY = ("combination", "weighting", "function", "entrywise")
+_ENTRY_BY_ENTRY = ("combination", "weighting", "function", "entrywise", "binary")
+# Products are sought beneath this many nodes, so that indexing each step of a long recurrence
+# takes linear time, or beneath one for every so many entries, where the nodes cost more to run.
+_SEARCHED_NODES, _ENTRIES_PER_NODE = 100, 1000
 
 
 def pick(graph: Graph, root: Node, entries: Indices) -> Node:
     """Some entries of a node. Of the products in it, only those entries are computed."""
-    order = in_order([root], lambda node: node.inputs if node.kind in _ENTRY_BY_ENTRY else ())
+    budget = iter(range(max(_SEARCHED_NODES, root.size // _ENTRIES_PER_NODE), 0, -1))
+
+    def beneath(node: Node) -> tuple[Node, ...]:
+        return node.inputs if node.kind in _ENTRY_BY_ENTRY and next(budget, 0) else ()
+
     picked: dict[Node, Node] = {}
-    for node in order:
+    for node in in_order([root], beneath):
         if node.kind not in _ENTRY_BY_ENTRY:
             if sampled := _sampled(graph, node, entries):
                 picked[node] = sampled

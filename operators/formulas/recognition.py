@@ -1,7 +1,6 @@
 """Finds the catalogue operator that a graph equals, so that a formula keeps its fast paths."""
 
 import math
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -25,10 +24,11 @@ from ..smooth.trace_quadratic import TraceQuadratic
 from .graph import Graph, Node, are_equal, in_order, terms_of
 from .nodes.smooth_value import SmoothValue
 from .products import Factor, chain, transposed
+from .sums import Terms, flattened, summands
 
 
 def equal_mapping(graph: Graph, root: Node, output: Shape) -> Mapping | None:
-    (n, r), x = graph.shape, graph.input
+    (n, r), x, root = graph.shape, graph.input, flattened(graph, root)
     if root is x and output == graph.shape:
         return Identity()
     if root.kind == "slice" and root.inputs == (x,):  # it runs as fast as a part of a product
@@ -56,7 +56,7 @@ def equal_mapping(graph: Graph, root: Node, output: Shape) -> Mapping | None:
 
 def mapping_of_equal_norm(graph: Graph, root: Node, output: Shape) -> Mapping | None:
     """A residual of the catalogue, up to its sign and a transposition."""
-    residual = _residual(graph, root, output)
+    residual = _residual(graph, flattened(graph, root), output)
     return residual[1] if residual else None
 
 
@@ -66,7 +66,7 @@ def _is_stored(matrix: Any) -> bool:
 
 def _affine(graph: Graph, node: Node) -> tuple[float, Any, Any] | None:
     """The node as weight * A X - target."""
-    terms, constant = terms_of(node)
+    terms, constant = summands(graph, node)
     (weight, product), (n, r) = terms[0], graph.shape
     if len(terms) > 1 or product.kind != "left" or product.inputs != (graph.input,):
         return None
@@ -134,13 +134,10 @@ def smooth_parts(graph: Graph, root: Node) -> tuple[list[tuple[float, Smooth]], 
 
     A summand that shares work with another stays in the rest, where that work is done once.
     """
-    terms, constant = terms_of(root)
-    needs = [in_order([node], lambda part: part.inputs) for _, node in terms]
-    uses = Counter(part for parts in needs for part in parts if part is not graph.input)
-    known, rest = list[tuple[float, Smooth]](), list[tuple[float, Node]]()
-    for (weight, node), parts in zip(terms, needs, strict=True):
-        is_shared = any(uses[part] > 1 for part in parts)
-        if is_shared or not (found := _equal_smooth(graph, weight, node)):
+    terms, constant = summands(graph, root)
+    known, rest, sharing = list[tuple[float, Smooth]](), Terms(), _sharing(graph, terms)
+    for weight, node in terms:
+        if node in sharing or not (found := _equal_smooth(graph, weight, node)):
             rest.append((weight, node))
             continue
         known.append(found)
@@ -151,9 +148,26 @@ def smooth_parts(graph: Graph, root: Node) -> tuple[list[tuple[float, Smooth]], 
             and isinstance(found[1], FactoredQuadratic | TraceQuadratic)
         ):
             found[1].offset, constant = constant.item(), None
+    if not known:
+        return known, root
     if rest:
         return known, graph.combination(rest, constant)
     return known, None if constant is None else graph.constant(constant)
+
+
+def _sharing(graph: Graph, terms: Terms) -> set[Node]:
+    """The nodes that several of the terms need, and all that is computed from those."""
+    order = in_order([node for _, node in terms], lambda node: node.inputs)
+    users: dict[Node, Node | None] = {node: node for _, node in terms}  # None for several
+    for node in reversed(order):
+        for part in node.inputs:
+            if users.setdefault(part, users[node]) is not users[node]:
+                users[part] = None
+    found: set[Node] = set()
+    for node in order:
+        if node is not graph.input and (users[node] is None or not found.isdisjoint(node.inputs)):
+            found.add(node)
+    return found
 
 
 def _equal_smooth(graph: Graph, weight: float, node: Node) -> tuple[float, Smooth] | None:
@@ -207,25 +221,27 @@ def _own_degree(node: Node) -> float:
         name, exponents = node.data
         is_polynomial = name.endswith("power") and np.all(exponents == np.abs(exponents.round()))
         return exponents.max() if is_polynomial else math.inf
+    if node.kind == "binary":
+        return math.inf
     if node.kind != "operator" or node.data[0].is_linear:
         return 1
     is_quadratic = isinstance(node.data[0], SmoothValue) and node.data[0].smooth.is_quadratic
     return 2 if is_quadratic else math.inf
 
 
-def has_norm(root: Node) -> bool:
+def has_norm(graph: Graph, root: Node) -> bool:
     """Whether it adds the root of a sum of squares, which is least at its kink."""
 
     def beneath_sums(node: Node) -> Node:
         return node.inputs[0] if node.kind == "sum" else node
 
     def is_sum_of_squares(node: Node) -> bool:
-        terms, constant = terms_of(node)
-        summands = [beneath_sums(part) for _, part in terms]
-        squares = (part.kind == "entrywise" and len(set(part.inputs)) == 1 for part in summands)
+        terms, constant = summands(graph, node)
+        parts = [beneath_sums(part) for _, part in terms]
+        squares = (part.kind == "entrywise" and len(set(part.inputs)) == 1 for part in parts)
         return constant is None and all(squares) and all(weight > 0.0 for weight, _ in terms)
 
-    roots = [beneath_sums(node) for weight, node in terms_of(root)[0] if weight > 0.0]
+    roots = [beneath_sums(node) for weight, node in summands(graph, root)[0] if weight > 0.0]
     return any(
         node.kind == "function" and node.data[0] == "sqrt" and is_sum_of_squares(node.inputs[0])
         for node in roots

@@ -8,6 +8,7 @@ import numpy as np
 from .._protocol import Mapping, Shape
 from ..mappings.identity import Identity
 from .graph import Graph, Node, in_order, located, terms_of
+from .nodes.binary import Binary
 from .nodes.entrywise import Function, Square, Weighting
 from .nodes.linear import Axis, Gather, LeftProduct, RightProduct, Transpose
 from .nodes.pairs import EntrywiseProduct, MatrixProduct, SampledProduct
@@ -37,18 +38,27 @@ def tape_for(graph: Graph, root: Node, output: Shape) -> Tape:
     order = in_order([root], inputs)
     uses = Counter(part for node in order for part in inputs(node))
     # A node that only one sum or stack needs goes straight into that, with no place of its own.
-    inlined = {
-        part
-        for node in order
-        for part in (node.inputs if node.kind in _ASSEMBLED else ())
-        if uses[part] == 1 and part.kind not in ("input", "slice")
-    }
+    inlined = {part for node in order for part in _inlinable(node) if uses[part] == 1}
     writer = _Writer(graph.input, output, works, inlined)
     for node in order[:-1]:
         if node.kind not in ("input", "slice") and node not in inlined:
             writer.store(node)
     writer.write(root, writer.holders[OUTPUT])
     return Tape(writer.steps, writer.offsets, writer.holders)
+
+
+def _inlinable(node: Node) -> list[Node]:
+    """A sum inside a sum keeps its rounding only if it comes first, and is not scaled."""
+    parts = [part for part in node.inputs if part.kind not in ("input", "slice")]
+    if node.kind != "combination":
+        return parts if node.kind == "stack" else []
+    factor, first = _ordered_terms(node)[0]
+    return [p for p in parts if p.kind not in _ASSEMBLED or (p is first and abs(factor) == 1.0)]
+
+
+def _ordered_terms(node: Node) -> list[tuple[float, Node]]:
+    terms = terms_of(node)[0]
+    return terms[::-1] if len(terms) == 2 and terms[0][1].kind not in _ASSEMBLED else terms
 
 
 class _Writer:
@@ -75,7 +85,7 @@ class _Writer:
                 target = Place(holder.holder, at, (node.size, 1))
                 self.offsets.append(Offset(len(self.steps), weight, node.data[1], target))
             elif is_due and node.kind == "combination":
-                terms, constant = terms_of(node)
+                terms, constant = _ordered_terms(node), node.data[1]
                 pending += [(weight, node, at, True, True)] * (constant is not None)
                 for k, (factor, part) in reversed(list(enumerate(terms))):
                     pending.append((weight * factor, part, at, accumulates or k > 0, False))
@@ -112,10 +122,10 @@ def _single(node: Node, size: int) -> tuple[Mapping, int]:
             return Axis(after), before
         case "repeat", before, length, after:
             return Axis(length * after), before
-        case "weighting", weights:
-            return Weighting(np.ascontiguousarray(weights)), size
-        case "function", name, exponents:
-            return Function(name, exponents), size
+        case "weighting", weights, drops:
+            return Weighting(np.ascontiguousarray(weights), drops), size
+        case "function", name, parameters:
+            return Function(name, parameters), size
         case "left", matrix:
             return LeftProduct(matrix), matrix.shape[1]
         case "right", matrix:
@@ -138,6 +148,8 @@ def _pair(graph: Graph, node: Node) -> _Work:
         mapping = MatrixProduct(starts, node.data, (left_turned, right_turned))
     elif node.kind == "sampled":
         mapping = SampledProduct(starts, *node.data)
+    elif node.kind == "binary":
+        mapping = Binary(starts, node.size, *node.data)
     else:
         mapping = EntrywiseProduct(starts, node.size)
     return _Work(mapping, source, (source.size, 1))

@@ -1,6 +1,7 @@
 """Builds the graph of an expression for one shape of X, by NumPy's rules for shapes."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from .nodes.inverse import Inverse, LogDeterminant
 from .products import Factor, constant_factor, flat
 from .selection import JOINS, SELECTIONS, joined, selected
 
-_BINARY = ("add", "subtract", "multiply", "divide", "power", "logaddexp")
+BINARY = ("add", "subtract", "multiply", "divide", "power", "logaddexp")
 # Each of these is p * function(q * F).
 _SCALED = {
     "exp2": (1.0, "exp", math.log(2.0)),
@@ -26,7 +27,7 @@ _SCALED = {
     "log10": (1.0 / math.log(10.0), "log", 1.0),
     "log_expit": (-1.0, "softplus", -1.0),
 }
-UFUNCS = {*_BINARY, *FUNCTIONS, *_SCALED, "matmul", "negative", "positive", "square"}
+UFUNCS = {*BINARY, *FUNCTIONS, *_SCALED, "matmul", "negative", "positive", "square"}
 
 _FEW = 8  # a slice of a product is computed by itself if the product is this many times larger
 
@@ -59,12 +60,12 @@ def matrix_shape(shape: tuple[int, ...]) -> Shape:
 
 def evaluate(graph: Graph, function: str, operands: list[Value], options: Any) -> Value:
     a, b = operands[0], operands[-1]
-    if function in _BINARY:
+    if function in BINARY:
         return _binary(graph, function, a, b)
+    if function.endswith(".outer"):
+        return _for_all_pairs(graph, function.removesuffix(".outer"), a, b)
     if function in JOINS:
-        numbers = joined(partial(getattr(np, function), **options), [c.shape for c in operands])
-        nodes = [_as_node(graph, c) for c in operands]
-        return Value(graph.gather(graph.stack(nodes), numbers.ravel()), numbers.shape)
+        return _join(graph, partial(getattr(np, function), **options), operands)
     if function == "index" or function in SELECTIONS:
         return _select(graph, function, a, options)
     if function in UFUNCS and function != "matmul":
@@ -90,33 +91,47 @@ def _unary(graph: Graph, function: str, node: Node) -> Node:
 
 
 def _binary(graph: Graph, function: str, left: Value, right: Value) -> Value:
+    drops = _validate.is_sparse(left.entries) or _validate.is_sparse(right.entries)
     left, right, shape = _aligned(graph, left, right)
     a, b = (_broadcast(graph, c, shape) for c in (left, right))
-    if function == "power" and isinstance(b, Node):
-        if not isinstance(a, Node) and a.min() <= 0.0:
-            raise ValueError("the base of a variable power must be positive")
-        logarithm = graph.function(a, "log") if isinstance(a, Node) else np.log(a)
-        node = graph.function(_times(graph, logarithm, b), "exp")
-    elif function == "power":
-        node = graph.power(a, b)
-    elif function == "divide":
-        if not (isinstance(b, Node) or b.all()):
-            raise ValueError("the divisor has a zero entry")
-        node = _times(graph, a, graph.function(b, "reciprocal") if isinstance(b, Node) else 1.0 / b)
-    elif function == "multiply":
-        node = _times(graph, a, b)
-    elif function == "logaddexp":
-        a, b = (a, b) if isinstance(b, Node) else (b, a)
-        node = _plus(graph, a, 1.0, graph.function(_plus(graph, b, -1.0, a), "softplus"))
-    else:
+    if function in ("add", "subtract"):
         node = _plus(graph, a, 1.0 if function == "add" else -1.0, b)
+    elif function == "multiply":
+        node = _times(graph, a, b, drops)
+    elif isinstance(a, Node) and isinstance(b, Node):
+        node = graph.node("binary", a.size, (a, b), function)
+    elif function == "logaddexp":
+        node, constant = (a, b) if isinstance(a, Node) else (b, a)
+        node = graph.function(node, "softplus", constant)
+    elif function == "divide":
+        node = _quotient(graph, a, b, drops)
+    elif isinstance(a, Node):
+        node = graph.power(a, b)
+    elif a.min() > 0.0:
+        node = graph.function(graph.weighting(b, np.log(a)), "exp")
+    else:
+        raise ValueError("the base of a variable power must be positive")
     return Value(node, shape)
 
 
-def _times(graph: Graph, a: Any, b: Any) -> Node:
+def _quotient(graph: Graph, a: Any, b: Any, drops: bool) -> Node:
+    """One of the two is constant."""
+    if isinstance(b, Node) and drops:
+        return graph.weighting(graph.function(b, "reciprocal"), a, drops)
+    if isinstance(b, Node):
+        return graph.function(b, "reciprocal", a)
+    if not b.all():
+        raise ValueError("the divisor has a zero entry")
+    if np.abs(b).min() >= np.finfo(float).tiny:
+        return graph.weighting(a, 1.0 / b)
+    divisor = graph.constant(np.broadcast_to(b, a.size).copy())  # its reciprocal overflows
+    return graph.node("binary", a.size, (a, divisor), "divide")
+
+
+def _times(graph: Graph, a: Any, b: Any, drops: bool) -> Node:
     if isinstance(a, Node) and isinstance(b, Node):
         return graph.entrywise(a, b)
-    return graph.weighting(a, b) if isinstance(a, Node) else graph.weighting(b, a)
+    return graph.weighting(a, b, drops) if isinstance(a, Node) else graph.weighting(b, a, drops)
 
 
 def _plus(graph: Graph, a: Any, sign: float, b: Any) -> Node:
@@ -172,9 +187,35 @@ def _broadcast(graph: Graph, value: Value, shape: tuple[int, ...]) -> Any:
     return node
 
 
+def _for_all_pairs(graph: Graph, function: str, a: Value, b: Value) -> Value:
+    if function == "multiply":
+        return _outer(graph, a, b).reshaped(a.shape + b.shape)
+    left, right = a.shape + (1,) * len(b.shape), (1,) * len(a.shape) + b.shape
+    a, b = (Value(_dense(c), c.shape) if c.is_constant else c for c in (a, b))
+    return _binary(graph, function, a.reshaped(left), b.reshaped(right))
+
+
+def _join(graph: Graph, join: Callable[[Any], Any], operands: list[Value]) -> Value:
+    numbers = joined(join, [c.shape for c in operands])
+    nodes = [_as_node(graph, c) for c in operands]
+    return Value(graph.gather(graph.stack(nodes), numbers.ravel()), numbers.shape)
+
+
+def _where(graph: Graph, a: Value, b: Value, condition: np.ndarray) -> Value:
+    mask, a, _ = _aligned(graph, Value(condition, condition.shape), a)
+    mask, b, _ = _aligned(graph, mask, b)
+    a, b, _ = _aligned(graph, a, b)
+    return _join(graph, lambda pair: np.where(mask.entries, *pair), [a, b])
+
+
 def _select(graph: Graph, function: str, a: Value, options: Any) -> Value:
     if function.endswith("transpose") and len(a.shape) == 2 and options.get("axes") is None:
         return Value(graph.transpose(a.entries, *a.shape), a.shape[::-1])
+    if function == "diag" and graph.shape[1] == 1 and a.shape[1:] == (1,) and a.shape[0] > 1:
+        raise ValueError(
+            f"a vector variable is a column, and np.diag takes only one entry of the shape "
+            f"{a.shape}. For a diagonal matrix, write np.diag(F[:, 0])"
+        )
     key = options.get("key", ())
     move = (lambda c: c[key]) if function == "index" else partial(getattr(np, function), **options)
     numbers = selected(move, a.shape)
@@ -187,7 +228,8 @@ def _select(graph: Graph, function: str, a: Value, options: Any) -> Value:
         node = products.pick(graph, a.entries, entries)
     else:
         node = graph.gather(a.entries, entries)
-    return Value(graph.weighting(node, np.where(numbers.ravel() < 0, 0.0, 1.0)), numbers.shape)
+    mask = np.where(numbers.ravel() < 0, 0.0, 1.0)
+    return Value(graph.weighting(node, mask, drops=True), numbers.shape)
 
 
 def _sum(graph: Graph, a: Value, axis: Any = None, keepdims: bool = False) -> Value:
@@ -220,10 +262,12 @@ def _diff(graph: Graph, a: Value, n: int = 1, axis: int = -1) -> Value:
     return a
 
 
-def _trace(graph: Graph, a: Value) -> Value:
-    if len(a.shape) == 2 and (node := products.trace(graph, a.factor())):
+def _trace(graph: Graph, a: Value, **options: int) -> Value:
+    axes = options.get("axis1", 0), options.get("axis2", 1)
+    is_plain = len(normalize_axis_tuple(axes, len(a.shape))) == len(a.shape)
+    if is_plain and not options.get("offset") and (node := products.trace(graph, a.factor())):
         return Value(node, ())
-    return _sum(graph, _select(graph, "diagonal", a, {}), axis=-1)
+    return _sum(graph, _select(graph, "diagonal", a, options), axis=-1)
 
 
 def _matmul(graph: Graph, a: Value, b: Value) -> Value:
@@ -289,6 +333,7 @@ _OTHERS: dict[str, Any] = {
     "dot": _dot,
     "vdot": _vdot,
     "outer": _outer,
+    "where": _where,
     "inv": _inverse,
     "solve": lambda graph, a, b: _matmul(graph, _inverse(graph, a), b),
     "slogdet": lambda graph, a: _log_determinant(graph, a).reshaped(()),

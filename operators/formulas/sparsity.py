@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from .._patterns import from_rows
 from .._protocol import Pattern
 from . import patterns
 from .steps import INPUT, OUTPUT, Place, Step
@@ -35,7 +36,8 @@ def hessian(steps: list[Step], holders: list[Place]) -> Pattern:
                 source = dependence.of(step.source)
                 lefts.append(dependence.dense(1, source) if own is None else source)
                 rights.append(lefts[-1] if own is None else dependence.product(own, source))
-                dependence.require(entries := entries + rights[-1].nnz)
+                blocks = np.diff(lefts[-1].indptr).astype(np.int64) * np.diff(rights[-1].indptr)
+                dependence.require(max(entries := entries + rights[-1].nnz, blocks.max()))
             if step.feeds_curve:
                 dependence.follow(step)
         if not lefts:
@@ -67,7 +69,7 @@ class _Dependence:
             raise _TooDense
 
     def empty(self, rows: int) -> Pattern:
-        return patterns.compressed(np.zeros(rows + 1, int), np.zeros(0, int), self.variables)
+        return from_rows(np.zeros(rows + 1, int), np.zeros(0, int), self.variables)
 
     def product(self, a: Pattern, b: Pattern) -> Pattern:
         if (result := patterns.product(a, b, self.limit)) is None:
@@ -82,12 +84,12 @@ class _Dependence:
         if rows * columns.size > max(patterns.SMALL, _LONG_ROWS * self.variables):
             raise _TooDense
         starts = columns.size * np.arange(rows + 1)
-        return patterns.compressed(starts, np.tile(columns, rows), self.variables)
+        return from_rows(starts, np.tile(columns, rows), self.variables)
 
     def of(self, place: Place) -> Pattern:
         if place.holder == INPUT:
             starts = np.arange(place.size + 1)
-            return patterns.compressed(starts, place.start + starts[:-1], self.variables)
+            return from_rows(starts, place.start + starts[:-1], self.variables)
         holder = self.holders[place.holder]
         if place.holder not in self.finished:
             self.finished[place.holder] = self._assembled(holder)
@@ -112,7 +114,7 @@ class _Dependence:
             piece = self.dense(target.size, self.of(source))
         elif source.holder == INPUT:
             indices = own.indices.astype(np.int64) + source.start
-            piece = patterns.compressed(own.indptr, indices, self.variables)
+            piece = from_rows(own.indptr, indices, self.variables)
         else:
             piece = self.product(own, self.of(source))
         self.entries[target.holder] += piece.nnz

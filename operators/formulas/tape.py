@@ -26,6 +26,15 @@ def _receive(adds: bool, weight: float, result: Matrix, destination: Matrix) -> 
         scale(weight, result, destination)
 
 
+@kernel
+def _pass_on(adds: bool, weight: float, change: Matrix, destination: Matrix) -> None:
+    """A step of weight zero is constant, whatever the derivatives around it."""
+    if weight != 0.0:
+        _receive(adds, weight, change, destination)
+    elif not adds:
+        fill(0.0, destination)
+
+
 class Tape(Mapping):
     """Its flags and patterns are those of a prepared copy."""
 
@@ -98,7 +107,7 @@ class Tape(Mapping):
             if not step.is_copy:
                 change, result = result, step.target.landing(step.adds, target, self.scratch)
                 step.mapping.jvp(step.source.within(x, self.values), change, result)
-            _receive(step.adds, step.weight, result, target)
+            _pass_on(step.adds, step.weight, result, target)
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         self.push(x, v, True, out)
@@ -120,7 +129,7 @@ class Tape(Mapping):
             if not step.is_copy:
                 weights, result = result, step.source.landing(adds, source, self.scratch)
                 step.mapping.vjp(at, weights, result)
-            _receive(adds, step.weight, result, source)
+            _pass_on(adds, step.weight, result, source)
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         self.pull(x, w, False, out)
@@ -152,14 +161,14 @@ class Tape(Mapping):
                     mapping.vjp_change(at, weights, along, change, result)
                 else:
                     mapping.hvp(at, weights, along, result)
-                _receive(adds, step.weight, result, source)
+                _pass_on(adds, step.weight, result, source)
                 if step.has_vjp_change or not weights_change:
                     continue
                 adds = True
                 result = step.source.landing(adds, source, self.scratch)
             if not step.is_copy:
                 mapping.vjp(at, change, result)
-            _receive(adds, step.weight, result, source)
+            _pass_on(adds, step.weight, result, source)
 
     def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
         self.push(x, v, False, out)

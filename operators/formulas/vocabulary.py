@@ -1,7 +1,8 @@
-"""The functions that a formula may use, and what to say about those that it may not."""
+"""The functions that a formula may use. They are known by identity: many share a name."""
 
 import copy
 import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -12,64 +13,56 @@ from rivmpl_nb import _validate
 
 from .._adapters import as_operator
 from .._protocol import Mapping, Smooth
-from .expression import Expression, text_of
+from . import refusals
+from .expression import Expression
 from .formula import Formula, is_smooth
 from .nodes.smooth_value import SmoothValue
 from .selection import JOINS, SELECTIONS
-from .shaping import UFUNCS
+from .shaping import BINARY, UFUNCS
 
-# Each function's number of operands, and the other parameters of NumPy's that it takes.
-_SIGNATURES: dict[str, tuple[int, tuple[str, ...]]] = {
-    **dict.fromkeys(("sum", "mean"), (1, ("axis", "keepdims"))),
-    **dict.fromkeys(("ravel", "trace", "inv", "slogdet"), (1, ())),
-    **dict.fromkeys(("dot", "vdot", "outer", "solve"), (2, ())),
-    "reshape": (1, ("shape",)),
-    "diff": (1, ("n", "axis")),
-    **{name: (1, options) for name, options in (SELECTIONS | JOINS).items()},
+
+class _Entry(NamedTuple):
+    name: str  # in an expression
+    operands: int
+    options: tuple[str, ...] = ()  # the other parameters of NumPy's that it takes
+    implied: tuple[tuple[str, int], ...] = ()
+
+
+_LAST_AXES = (("axis1", -2), ("axis2", -1))
+_FUNCTIONS: dict[Any, _Entry] = {
+    **{getattr(np, name): _Entry(name, 1, options) for name, options in SELECTIONS.items()},
+    **{getattr(np, name): _Entry(name, 1, options) for name, options in JOINS.items()},
+    np.sum: _Entry("sum", 1, ("axis", "keepdims")),
+    np.mean: _Entry("mean", 1, ("axis", "keepdims")),
+    np.trace: _Entry("trace", 1, ("offset", "axis1", "axis2")),
+    np.diff: _Entry("diff", 1, ("n", "axis")),
+    np.reshape: _Entry("reshape", 1, ("shape",)),
+    np.ravel: _Entry("ravel", 1),
+    np.dot: _Entry("dot", 2),
+    np.vdot: _Entry("vdot", 2),
+    np.outer: _Entry("outer", 2),
+    np.add.reduce: _Entry("sum", 1, ("axis", "keepdims"), (("axis", 0),)),
+    **{getattr(np, name).outer: _Entry(f"{name}.outer", 2) for name in BINARY},
+    np.linalg.inv: _Entry("inv", 1),
+    np.linalg.solve: _Entry("solve", 2),
+    np.linalg.slogdet: _Entry("slogdet", 1),
+    np.linalg.matmul: _Entry("matmul", 2),
+    np.linalg.outer: _Entry("outer", 2),
+    np.linalg.matrix_transpose: _Entry("matrix_transpose", 1),
+    np.linalg.trace: _Entry("trace", 1, ("offset",), _LAST_AXES),
+    np.linalg.diagonal: _Entry("diagonal", 1, ("offset",), _LAST_AXES),
 }
 # Functions written in C, which have no signature before NumPy 2.4.
-_PARAMETERS = {"dot": ("a", "b"), "vdot": ("a", "b"), "concatenate": ("arrays", "axis")}
-_PLAIN_INDEX = (int, slice, type(None), type(...))
-
-_TERM = "has a kink, so it cannot be part of a mapping. Make it a term:"
-_REFUSALS = {
-    ("absolute", "fabs"): f"{_TERM} (op.L1(weight), F) for the sum of abs(F), or op.Huber, "
-    "op.WeightedL1 or op.LInfinity in its place",
-    (
-        "maximum",
-        "minimum",
-        "fmax",
-        "fmin",
-        "clip",
-    ): f"{_TERM} (op.Hinge(weight), -F) for the sum of "
-    "maximum(F, 0), or (op.Max(), np.stack([F, G])) for the larger of two numbers. "
-    "np.logaddexp(F, G) is a smooth maximum",
-    ("max", "amax"): f"{_TERM} (op.Max(), F), or op.LInfinity for the largest abs(F)",
-    ("min", "amin"): f"{_TERM} (op.Max(), -F) maximizes the smallest entry of F",
-    (
-        "norm",
-        "vector_norm",
-        "matrix_norm",
-        "hypot",
-    ): f"{_TERM} (op.Frobenius(weight), F), or op.L21 "
-    "for the norms of the rows, op.L1, op.LInfinity or op.Nuclear. For the square of a norm, write "
-    "(F**2).sum()",
-    ("svd", "svdvals"): f"{_TERM} (op.Nuclear(weight), F) for the sum of the singular values",
-    (
-        "sign",
-        "heaviside",
-        "count_nonzero",
-        "floor",
-        "ceil",
-        "rint",
-        "round",
-        "where",
-    ): "jumps, so it "
-    "cannot be part of a mapping. To make entries zero, use the term (op.L1(weight), F) or op.MCP",
-    ("less", "less_equal", "greater", "greater_equal", "equal"): "is a comparison, which cannot be "
-    "part of a mapping. A constraint is a term: (op.Box(lower, upper), F)",
-    ("det",): "is not available in formulas. Its logarithm is np.linalg.slogdet(F)[1]",
+_PARAMETERS: dict[Any, tuple[str, ...]] = {
+    np.dot: ("a", "b", "out"),
+    np.vdot: ("a", "b"),
+    np.concatenate: ("arrays", "axis", "out"),
+    np.add.reduce: ("array",),
+    **{getattr(np, name).outer: ("a", "b") for name in BINARY},
 }
+_OF_SCIPY = ("expit", "log_expit", "erf", "exp2", "expm1", "log1p")
+_CONSTANT = "a constant of the formula"
+_PLAIN_INDEX = (int, slice, type(None), type(...))
 
 
 class SlogdetResult(NamedTuple):
@@ -79,48 +72,84 @@ class SlogdetResult(NamedTuple):
 
 def write(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: Any) -> Any:
     """The formula `function(*arguments, **keywords)`."""
-    name = function.__name__
-    if name == "__getitem__":
-        key = arguments[1] if isinstance(arguments[1], tuple) else (arguments[1],)
-        if any(isinstance(item, Mapping) for item in key):
-            raise TypeError(f"an index of {arguments[0]!r} must be constant, not a mapping")
-        key = tuple(i if isinstance(i, _PLAIN_INDEX) else np.array(i) for i in key)
-        return _formula("index", arguments[:1], {"key": key})
-    if isinstance(function, np.ufunc) and name in UFUNCS:
-        if keywords:
-            raise TypeError(
-                f"{name} takes no {', '.join(keywords)} in a formula. "
-                "Write A = A + F, not A += F, where A is an array"
-            )
-        if name == "multiply" and any(map(_multiplies_as_a_matrix, arguments)):
-            raise TypeError(
-                "* is ambiguous for a sparse matrix or np.matrix. Use @, or convert it with "
-                "sparse.csr_array or np.asarray for an entrywise product"
-            )
-        return _formula(name, arguments, {})
-    if name not in _SIGNATURES:
-        raise TypeError(_refusal(name, arguments))
-    operands, options = _bind(function, arguments, keywords)
-    formula = _formula(name, operands[0] if name in JOINS else operands, options)
-    return SlogdetResult(None, formula) if name == "slogdet" else formula
+    if function is np.asarray:
+        return refusals.as_array(arguments[0])
+    if function is np.ndarray.__getitem__:
+        return _index(*arguments)
+    if function is np.where and len(arguments) == 3 and not isinstance(arguments[0], Mapping):
+        return _formula("where", arguments[1:], {"condition": np.array(arguments[0], dtype=bool)})
+    if name := _name_of_ufunc(function):
+        return _ufunc(name, arguments, keywords)
+    if (entry := _FUNCTIONS.get(function)) is None:
+        raise refusals.of_call(function, arguments, keywords)
+    operands, options = _bind(function, entry, arguments, keywords)
+    formula = _formula(entry.name, operands[0] if entry.name in JOINS else operands, options)
+    return SlogdetResult(None, formula) if function is np.linalg.slogdet else formula
 
 
 def _formula(name: str, operands: Any, options: dict[str, Any]) -> Formula:
     return Formula(Expression(name, tuple(map(_operand, operands)), options))
 
 
-def _bind(function: Any, arguments: tuple[Any, ...], keywords: Any) -> tuple[list[Any], Any]:
+def _index(mapping: Mapping, key: Any) -> Formula:
+    key = key if isinstance(key, tuple) else (key,)
+    if any(isinstance(item, Mapping) for item in key):
+        raise TypeError(f"an index of {mapping!r} must be constant, not a mapping")
+    key = tuple(item if isinstance(item, _PLAIN_INDEX) else np.array(item) for item in key)
+    return _formula("index", [mapping], {"key": key})
+
+
+def _name_of_ufunc(function: Any) -> str | None:
     name = function.__name__
-    count, allowed = _SIGNATURES[name]
-    parameters = _PARAMETERS.get(name) or tuple(inspect.signature(function).parameters)
+    if name in UFUNCS and getattr(np, name, None) is function:
+        return name
+    special = sys.modules.get("scipy.special")  # whoever calls one of its functions has loaded it
+    return name if name in _OF_SCIPY and getattr(special, name, None) is function else None
+
+
+def _ufunc(name: str, operands: tuple[Any, ...], keywords: Any) -> Formula:
+    if keywords:
+        advice = ". Write A = A + F, not A += F, where A is an array" * ("out" in keywords)
+        raise TypeError(f"{name} takes no {', '.join(keywords)} in a formula{advice}")
+    if name == "multiply" and any(isinstance(c, np.matrix) or _is_old_sparse(c) for c in operands):
+        raise TypeError(
+            "* is ambiguous for a sparse matrix or np.matrix. Use @, or convert it with "
+            "sparse.csr_array or np.asarray for an entrywise product"
+        )
+    if name in ("add", "subtract", "divide"):  # with an array, that gives a matrix class
+        operands = tuple(_operand_as_matrix(c) if _is_old_sparse(c) else c for c in operands)
+    return _formula(name, operands, {})
+
+
+def _operand_as_matrix(value: Any) -> Any:
+    """It keeps its class, so that a plan can tell what the formula means in NumPy."""
+    return _validate.dense(_CONSTANT, value).view(np.matrix)
+
+
+def _bind(
+    function: Any, entry: _Entry, arguments: tuple[Any, ...], keywords: Any
+) -> tuple[list[Any], dict[str, Any]]:
+    parameters = _PARAMETERS.get(function) or tuple(inspect.signature(function).parameters)
     given = dict(zip(parameters, arguments, strict=False)) | keywords
-    operands = [given.pop(parameter) for parameter in parameters[:count]]
+    if missing := [name for name in parameters[: entry.operands] if name not in given]:
+        raise TypeError(f"{entry.name} needs the argument {missing[0]}")
+    operands = [given.pop(parameter) for parameter in parameters[: entry.operands]]
     if "newshape" in given:  # its name before NumPy 2.1
         given["shape"] = given.pop("newshape")
-    if extra := [key for key, value in given.items() if key not in allowed and value is not None]:
-        takes = f"only {', '.join(allowed)}" if allowed else "no options"
-        raise TypeError(f"in a formula, {name} takes {takes}, but got {', '.join(extra)}")
-    return operands, {key: copy.copy(value) for key, value in given.items() if key in allowed}
+    others = (key for key in given if key not in entry.options)
+    if extra := [key for key in others if not _changes_nothing(key, given[key])]:
+        takes = f"only {', '.join(entry.options)}" if entry.options else "no options"
+        raise TypeError(f"in a formula, {entry.name} takes {takes}, but got {', '.join(extra)}")
+    if variable := [key for key, value in given.items() if isinstance(value, Mapping)]:
+        raise TypeError(f"{variable[0]} of {entry.name} must be constant, not a mapping")
+    options = {key: copy.copy(value) for key, value in given.items() if key in entry.options}
+    return operands, dict(entry.implied) | options
+
+
+def _changes_nothing(key: str, value: Any) -> bool:
+    if value is None:
+        return key != "where"  # which NumPy reads as False
+    return key == "order" and isinstance(value, str) and value == "C"
 
 
 def _operand(value: Any) -> Any:
@@ -130,7 +159,9 @@ def _operand(value: Any) -> Any:
         return SmoothValue(as_operator("an operand", value, Smooth))
     if isinstance(value, Mapping) or hasattr(value, "jvp") or hasattr(value, "prox"):
         return as_operator("an operand of a formula", value, Mapping)
-    name = "a constant of the formula"
+    name = _CONSTANT
+    if isinstance(value, np.matrix):
+        return _operand_as_matrix(value)
     if hasattr(value, "matvec") or (_validate.is_sparse(value) and value.ndim == 2):
         return _validate.matrix(name, value)
     if value is None or isinstance(value, str):
@@ -149,21 +180,9 @@ def _operand(value: Any) -> Any:
     return _validate.dense(name, matrix).reshape(array.shape)
 
 
-def _multiplies_as_a_matrix(value: Any) -> bool:
-    if _validate.is_sparse(value):
-        from scipy import sparse
+def _is_old_sparse(value: Any) -> bool:
+    if not _validate.is_sparse(value):
+        return False
+    from scipy import sparse
 
-        return sparse.isspmatrix(value)
-    return isinstance(value, np.matrix)
-
-
-def _refusal(name: str, arguments: tuple[Any, ...]) -> str:
-    mappings = [text_of(a) for a in arguments if isinstance(a, Mapping)]
-    quoted = f"{name.replace('absolute', 'abs')} of {' and '.join(mappings) or 'a mapping'}"
-    for names, advice in _REFUSALS.items():
-        if name in names:
-            return f"{quoted} {advice}."
-    return (
-        f"{quoted} is not available in formulas. Write it as an op.PythonMapping or a class, and "
-        "apply that to a formula F with op.Composition(mapping, F)."
-    )
+    return sparse.isspmatrix(value)

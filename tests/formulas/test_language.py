@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import linalg, sparse, special
 from scipy.sparse.linalg import aslinearoperator
 
 import rivmpl_nb as rv
@@ -44,6 +44,8 @@ def problem_of(mapping, shape=(4, 2)):
         (np.linalg.inv(X), "in np.linalg.inv(X): the matrix must be square"),
         (X / np.array([1, 0]), "the divisor has a zero entry"),
         ((-2) ** X, "in (-2) ** X: the base of a variable power must be positive"),
+        ((A.view(np.matrix) @ X) ** 2, "np.matrix"),
+        ((sparse.csr_matrix(POINT) + X)[0], "np.matrix"),
         (X @ 2, "@ takes no single number"),
         (X + op.QuadraticForms([np.eye(3)]), "QuadraticForms needs an input with 3 rows"),
         (
@@ -66,6 +68,19 @@ def test_a_wrong_shape_is_refused_with_its_subexpression(formula, message):
         (lambda: np.maximum(X, 0), r"op\.Hinge"),
         (lambda: np.clip(X, 0, 1), r"op\.Hinge"),
         (lambda: X.max(), r"op\.Max"),
+        (lambda: X.max(axis=1), r"max of X has a kink.*along an axis.*op\.Box\(upper=0\)"),
+        (lambda: np.minimum.reduce(X), r"minimum\.reduce of X.*along an axis.*lower=0"),
+        (lambda: np.multiply.accumulate(X), r"multiply\.accumulate of X is not available"),
+        (lambda: special.logsumexp(X), r"scipy\.special\.logsumexp of X.*np\.logaddexp"),
+        (lambda: linalg.norm(X), r"scipy\.linalg\.norm of X has a kink.*op\.Frobenius"),
+        (lambda: np.mean([X[0], X[1]]), r"numpy\.mean of X\[0\].*np\.stack"),
+        (lambda: A.dot(X), "write A @ F"),
+        (lambda: aslinearoperator(A) @ X, r"op\.Affine\(L\)"),
+        (lambda: X != 0, "not_equal of X jumps"),
+        (lambda: X == POINT, r"op\.Box\(0, 0\)"),
+        (lambda: X * (X[0] != X[1]), r"not_equal of X\[0\] and X\[1\]"),
+        (lambda: np.where(X, 1, 0), "unless its condition is constant"),
+        (lambda: np.tile(A, X), "reps of tile must be constant"),
         (lambda: np.min(X), r"op\.Max"),
         (lambda: np.linalg.norm(X), r"op\.Frobenius.*op\.L21"),
         (lambda: np.linalg.svd(X), r"op\.Nuclear"),
@@ -121,6 +136,7 @@ def test_a_vector_beside_a_column_is_a_column():
         "(X + 1) * (X - 2.5) / -X ** 2",
         "X - (X - X) - (-X) ** -2",
         "(X @ X.T).T[1:, ::2].sum(axis=0, keepdims=True)",
+        "np.subtract.outer(X[0], np.where(True, X[1], 2))",
         "np.logaddexp(0, np.exp(X[..., None, 0])).mean()",
         "np.concatenate([X, 2 * X], axis=1).reshape((-1, 2))",
         "np.linalg.slogdet(X.T @ X)[1] + np.trace(np.roll(X, shift=1))",
@@ -265,3 +281,15 @@ def test_constants_are_left_alone_and_indices_are_copied():
 def test_data_frames_are_constants():
     pd = pytest.importorskip("pandas")
     assert_matches_numpy(lambda x: B * (A @ x), POINT, RNG, pd.DataFrame(B) * (A @ X))
+    with pytest.raises(TypeError, match=r"frame\.to_numpy\(\) @ F"):
+        pd.DataFrame(A) @ X
+
+
+def test_the_diagonal_of_a_vector_variable_is_not_taken_for_its_first_entry():
+    with pytest.raises(ValueError, match=r"write np\.diag\(F\[:, 0\]\)"):
+        problem_of(np.diag(X), (3, 1))
+
+
+def test_containers_still_find_a_mapping():
+    other = 2 * X
+    assert [None, other, X].index(X) == 2 and X not in [other, "X"] and {X: 1}[X] == 1

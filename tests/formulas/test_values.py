@@ -66,7 +66,9 @@ X.reshape(2, 3, 4).sum(axis=1); X.reshape(2, 3, 4).transpose(2, 0, 1).reshape(4,
 (X[:2] @ X.reshape(3, 4, 2)).ravel()
 np.linalg.inv(X[:4] + 3 * np.eye(4)); np.linalg.slogdet(X[:4] - 3 * np.eye(4)[::-1])[1]
 np.linalg.solve(X[:4] + 3 * np.eye(4), C); np.linalg.solve(SQUARE, X)
-np.linalg.slogdet(X.T @ X).logabsdet
+np.linalg.slogdet(X.T @ X).logabsdet; np.subtract.outer(X[0], X[:, 1]); np.add.reduce(X)
+np.linalg.trace(X.reshape(6, 2, 2)); np.trace(X.T @ X, 1); np.where(W > 0, X, X[0] ** 2); X / X[0]
+X / X; X[1:] ** X[:-1]; (X @ X.T / (1 + X @ X.T))[ROWS, COLUMNS]; X + 2 * (X**2 - (W - np.sin(X)))
 """
 
 

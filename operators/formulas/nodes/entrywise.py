@@ -7,6 +7,7 @@ import numpy as np
 from rivmpl_nb._compile import kernel
 from rivmpl_nb._linalg import Matrix, copy
 
+from ..._patterns import from_rows
 from ..._protocol import Mapping, Pattern, Shape
 from .. import patterns
 
@@ -31,13 +32,13 @@ def _whole_power(factor: float, t: Matrix, exponent: int, out: Matrix) -> None:
 
 
 @kernel
-def _values(code: int, t: Matrix, exponents: Matrix, out: Matrix) -> None:
+def _values(code: int, t: Matrix, parameters: Matrix, out: Matrix) -> None:
     """The cheapest functions have loops of their own: choosing for each entry would cost more."""
     if code == WHOLE_POWER:
-        _whole_power(1.0, t, int(exponents[0]), out)
+        _whole_power(1.0, t, int(parameters[0]), out)
     elif code == RECIPROCAL:
         for i in range(out.size):
-            out[i] = 1.0 / t[i]
+            out[i] = parameters[i if parameters.size > 1 else 0] / t[i]
     elif code == SQRT:
         for i in range(out.size):
             out[i] = np.sqrt(t[i])
@@ -49,16 +50,16 @@ def _values(code: int, t: Matrix, exponents: Matrix, out: Matrix) -> None:
             out[i] = np.log(t[i])
     else:
         for i in range(out.size):
-            out[i] = _value(code, t[i], exponents[i if exponents.size > 1 else 0])
+            out[i] = _value(code, t[i], parameters[i if parameters.size > 1 else 0])
 
 
 @kernel
-def _slopes(code: int, t: Matrix, exponents: Matrix, values: Matrix, out: Matrix) -> None:
+def _slopes(code: int, t: Matrix, parameters: Matrix, values: Matrix, out: Matrix) -> None:
     if code == WHOLE_POWER:
-        _whole_power(exponents[0], t, int(exponents[0]) - 1, out)
+        _whole_power(parameters[0], t, int(parameters[0]) - 1, out)
     elif code == RECIPROCAL:
         for i in range(out.size):
-            out[i] = -values[i] * values[i]
+            out[i] = -values[i] / t[i]
     elif code == SQRT:
         for i in range(out.size):
             out[i] = 0.5 / values[i]
@@ -69,19 +70,24 @@ def _slopes(code: int, t: Matrix, exponents: Matrix, values: Matrix, out: Matrix
             out[i] = 1.0 / t[i]
     else:
         for i in range(out.size):
-            out[i] = _slope(code, t[i], exponents[i if exponents.size > 1 else 0], values[i])
+            out[i] = _slope(code, t[i], parameters[i if parameters.size > 1 else 0], values[i])
 
 
 @kernel
-def _value(code: int, t: float, exponent: float) -> float:
+def log_add_exp(a: float, b: float) -> float:
+    return (a if a > b else b) + np.log1p(np.exp(-abs(a - b)) if a != b else 1.0)
+
+
+@kernel
+def _value(code: int, t: float, parameter: float) -> float:
     if code == POWER:
-        return np.power(t, exponent)
+        return np.power(t, parameter)
     if code == EXPM1:
         return np.expm1(t)
     if code == LOG1P:
         return np.log1p(t)
     if code == SOFTPLUS:
-        return (t if t > 0.0 else 0.0) + np.log1p(np.exp(-abs(t)))
+        return log_add_exp(t, parameter)
     if code == EXPIT:
         return 1.0 / (1.0 + np.exp(-t))
     if code == ERF:
@@ -112,15 +118,15 @@ def _value(code: int, t: float, exponent: float) -> float:
 
 
 @kernel
-def _slope(code: int, t: float, exponent: float, value: float) -> float:
+def _slope(code: int, t: float, parameter: float, value: float) -> float:
     if code == POWER:
-        return exponent * np.power(t, exponent - 1.0) if exponent != 0.0 else 0.0
+        return parameter * np.power(t, parameter - 1.0) if parameter != 0.0 else 0.0
     if code == EXPM1:
         return np.exp(t)
     if code == LOG1P:
         return 1.0 / (1.0 + t)
     if code == SOFTPLUS:
-        return 1.0 / (1.0 + np.exp(-t))
+        return 1.0 / (1.0 + np.exp(parameter - t))
     if code == EXPIT:
         return value / (1.0 + np.exp(t))
     if code == ERF:
@@ -142,17 +148,17 @@ def _slope(code: int, t: float, exponent: float, value: float) -> float:
     if code == TANH:
         return 1.0 / np.cosh(t) ** 2
     if code == ARCSINH:
-        return 1.0 / np.sqrt(t * t + 1.0)
+        return 1.0 / np.hypot(t, 1.0)
     if code == ARCCOSH:
-        return 1.0 / np.sqrt((t - 1.0) * (t + 1.0))
+        return 1.0 / np.sqrt(t - 1.0) / np.sqrt(t + 1.0)
     return 1.0 / ((1.0 - t) * (1.0 + t))
 
 
 @kernel
-def _second_slope(code: int, t: float, exponent: float, slope: float) -> float:
+def _second_slope(code: int, t: float, parameter: float, slope: float) -> float:
     if code == WHOLE_POWER:
-        result = exponent * (exponent - 1.0)
-        for _ in range(int(exponent) - 2):
+        result = parameter * (parameter - 1.0)
+        for _ in range(int(parameter) - 2):
             result *= t
         return result
     if code == RECIPROCAL:
@@ -164,9 +170,9 @@ def _second_slope(code: int, t: float, exponent: float, slope: float) -> float:
     if code == LOG or code == LOG1P:
         return -slope * slope
     if code == POWER:
-        return passed_on(np.power(t, exponent - 2.0), exponent * (exponent - 1.0))
+        return passed_on(np.power(t, parameter - 2.0), parameter * (parameter - 1.0))
     if code == SOFTPLUS:
-        return slope / (1.0 + np.exp(t))
+        return slope / (1.0 + np.exp(t - parameter))
     if code == EXPIT:
         return -slope * np.tanh(0.5 * t)
     if code == ERF:
@@ -207,19 +213,22 @@ def passed_on(slope: float, change: float) -> float:
 
 @kernel
 def weighted(weight: float, change: float) -> float:
-    """A product that is zero if either factor is, whatever the other."""
+    """Zero if either factor is, as where a function saturates and its argument has overflowed.
+
+    A gradient uses `passed_on`, so that it shows the kink of sqrt(x**2) and does not vanish there.
+    """
     return weight * change if (weight != 0.0) & (change != 0.0) else 0.0
 
 
 @kernel
-def _bend(factor: float, weights: Matrix, changes: Matrix, out: Matrix) -> None:
+def _weigh(factor: float, weights: Matrix, changes: Matrix, out: Matrix) -> None:
     left, right, target = weights.ravel(), changes.ravel(), out.ravel()
     for i in range(target.size):
         target[i] = factor * weighted(left[i], right[i])
 
 
 @kernel
-def _bend_and_chain(
+def _weigh_and_chain(
     factor: float, weights: Matrix, v: Matrix, slopes: Matrix, dw: Matrix, out: Matrix
 ) -> None:
     a, b, c, d, target = weights.ravel(), v.ravel(), slopes.ravel(), dw.ravel(), out.ravel()
@@ -244,10 +253,13 @@ class Entrywise(Mapping):
 
 
 class Function(Entrywise):
-    """One of FUNCTIONS. A power has one exponent, or one for each entry."""
+    """One of FUNCTIONS, with one parameter or one for each entry.
 
-    def __init__(self, name: str, exponents: Matrix) -> None:
-        self.code, self.exponents = FUNCTIONS.index(name), exponents
+    That is a power's exponent, a reciprocal's numerator, or the c of softplus as logaddexp(t, c).
+    """
+
+    def __init__(self, name: str, parameters: Matrix) -> None:
+        self.code, self.parameters = FUNCTIONS.index(name), parameters
 
     def working_entries(self, shape: Shape) -> int:
         return 2 * math.prod(shape)
@@ -256,14 +268,14 @@ class Function(Entrywise):
         self.slopes, self.bends = np.empty(shape), np.empty(shape)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
-        _values(self.code, x.ravel(), self.exponents, out.ravel())
+        _values(self.code, x.ravel(), self.parameters, out.ravel())
 
     def linearize(self, x: Matrix, out: Matrix) -> None:
         self.apply(x, out)
-        _slopes(self.code, x.ravel(), self.exponents, out.ravel(), self.slopes.ravel())
+        _slopes(self.code, x.ravel(), self.parameters, out.ravel(), self.slopes.ravel())
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        _chain(1.0, self.slopes, v, out)
+        _weigh(1.0, self.slopes, v, out)
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         _chain(1.0, self.slopes, w, out)
@@ -271,14 +283,14 @@ class Function(Entrywise):
     def hold_weights(self, x: Matrix, w: Matrix) -> None:
         t, slopes, weights, bends = x.ravel(), self.slopes.ravel(), w.ravel(), self.bends.ravel()
         for i in range(t.size):
-            exponent = self.exponents[i if self.exponents.size > 1 else 0]
-            bends[i] = passed_on(_second_slope(self.code, t[i], exponent, slopes[i]), weights[i])
+            parameter = self.parameters[i if self.parameters.size > 1 else 0]
+            bends[i] = passed_on(_second_slope(self.code, t[i], parameter, slopes[i]), weights[i])
 
     def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
-        _bend(1.0, self.bends, v, out)
+        _weigh(1.0, self.bends, v, out)
 
     def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
-        _bend_and_chain(1.0, self.bends, v, self.slopes, dw, out)
+        _weigh_and_chain(1.0, self.bends, v, self.slopes, dw, out)
 
 
 class Square(Entrywise):
@@ -286,35 +298,38 @@ class Square(Entrywise):
         _multiply(x, x, out)
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        _chain(2.0, x, v, out)
+        _weigh(2.0, x, v, out)
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         _chain(2.0, x, w, out)
 
     def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
-        _bend(2.0, w, v, out)
+        _weigh(2.0, w, v, out)
 
     def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
-        _bend_and_chain(2.0, w, v, x, dw, out)
+        _weigh_and_chain(2.0, w, v, x, dw, out)
 
 
 class Weighting(Mapping):
-    """F(X) = W * X"""
+    """F(X) = W * X. If it `drops`, a zero weight gives zero even for infinity and NaN."""
 
     is_linear = True
 
-    def __init__(self, weights: Matrix) -> None:
-        self.weights = weights
+    def __init__(self, weights: Matrix, drops: bool) -> None:
+        self.weights, self.drops = weights, drops
 
     def jacobian_sparsity(self, shape: Shape) -> Pattern:
         is_kept = self.weights.ravel() != 0.0
-        return patterns.compressed(np.r_[0, is_kept.cumsum()], is_kept.nonzero()[0], is_kept.size)
+        return from_rows(np.r_[0, is_kept.cumsum()], is_kept.nonzero()[0], is_kept.size)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
-        _multiply(self.weights, x, out)
+        if self.drops:
+            _chain(1.0, x, self.weights, out)
+        else:
+            _multiply(self.weights, x, out)
 
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
-        self.apply(v, out)
+        _chain(1.0, v, self.weights, out)
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
-        self.apply(w, out)
+        self.jvp(x, w, out)

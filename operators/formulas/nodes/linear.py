@@ -10,15 +10,13 @@ from rivmpl_nb._linalg import Indices, Matrix, fill, gemm, gemm_nt
 from rivmpl_nb._validate import is_sparse
 
 from ..._matrices import data_matrix
-from ..._protocol import Mapping, Pattern, Shape
+from ..._patterns import on_each_column
+from ..._protocol import Pattern, Shape
+from ...mappings._linear import LinearMapping
 from .. import patterns
 
 
-class LinearMap(Mapping):
-    is_linear = True
-
-
-class Gather(LinearMap):
+class Gather(LinearMapping):
     """A row for each run of `width` consecutive entries of X. Runs may overlap and repeat."""
 
     def __init__(self, starts: Indices, width: int) -> None:
@@ -30,7 +28,7 @@ class Gather(LinearMap):
 
     def jacobian_sparsity(self, shape: Shape) -> Pattern:
         entries = self.starts.view(np.int64)[:, None] + np.arange(int(self.width))
-        return patterns.from_rows(entries.reshape(-1, 1), math.prod(shape))
+        return patterns.from_table(entries.reshape(-1, 1), math.prod(shape))
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         entries, starts, width = x.ravel(), self.starts, self.width
@@ -59,13 +57,13 @@ class Gather(LinearMap):
                 sums[start + k] += w[i, k]
 
 
-class Transpose(LinearMap):
+class Transpose(LinearMapping):
     def output_shape(self, shape: Shape) -> Shape:
         return shape[1], shape[0]
 
     def jacobian_sparsity(self, shape: Shape) -> Pattern:
         entries = np.arange(math.prod(shape)).reshape(shape)
-        return patterns.from_rows(entries.T.reshape(-1, 1), entries.size)
+        return patterns.from_table(entries.T.reshape(-1, 1), entries.size)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         for i in range(x.shape[0]):
@@ -113,7 +111,7 @@ def _repeat(few: Matrix, many: Matrix) -> None:
                 piece[k] = few[i, k]
 
 
-class Axis(LinearMap):
+class Axis(LinearMapping):
     """Sums the pieces of each row down to `columns`, or repeats each row up to that many."""
 
     def __init__(self, columns: int) -> None:
@@ -125,9 +123,9 @@ class Axis(LinearMap):
     def jacobian_sparsity(self, shape: Shape) -> Pattern:
         entries = np.arange(math.prod(shape)).reshape(shape)
         if self.columns < shape[1]:
-            return patterns.from_rows(entries.reshape(shape[0], -1, self.columns).mT, entries.size)
+            return patterns.from_table(entries.reshape(shape[0], -1, self.columns).mT, entries.size)
         repeated = np.tile(entries, self.columns // shape[1])
-        return patterns.from_rows(repeated.reshape(-1, 1), entries.size)
+        return patterns.from_table(repeated.reshape(-1, 1), entries.size)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         if out.size < x.size:
@@ -142,7 +140,7 @@ class Axis(LinearMap):
         self.apply(w, out)
 
 
-class LeftProduct(LinearMap):
+class LeftProduct(LinearMapping):
     """F(X) = A X. The transpose of a dense matrix is read where it is."""
 
     def __init__(self, matrix: Any) -> None:
@@ -155,7 +153,7 @@ class LeftProduct(LinearMap):
 
     def jacobian_sparsity(self, shape: Shape) -> Pattern:
         matrix = self.matrix.T if self.is_transposed else self.matrix
-        return patterns.for_each_column(patterns.of_matrix(matrix), shape[1])
+        return on_each_column(patterns.of_factor(matrix, shape), shape)
 
     def working_entries(self, shape: Shape) -> int:
         return self.matrix.nnz + self.rows if is_sparse(self.matrix) else 0
@@ -179,7 +177,7 @@ class LeftProduct(LinearMap):
         self.times(not self.is_transposed, w, out)
 
 
-class RightProduct(LinearMap):
+class RightProduct(LinearMapping):
     """F(X) = X C, for a dense C."""
 
     def __init__(self, matrix: Matrix) -> None:
@@ -189,7 +187,7 @@ class RightProduct(LinearMap):
         return shape[0], self.matrix.shape[1]
 
     def jacobian_sparsity(self, shape: Shape) -> Pattern:
-        return patterns.for_each_row(patterns.of_matrix(self.matrix.T), shape[0])
+        return patterns.on_each_row(patterns.of_factor(self.matrix.T, shape), shape)
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         gemm(1.0, x, self.matrix, 0.0, out)

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from rivmpl_nb._linalg import Indices, Matrix, fill, gemm, gemm_nt, gemm_tn
+from rivmpl_nb._linalg import Indices, Matrix, dot, fill, gemm, gemm_nt, gemm_tn
 
 from ..._protocol import Mapping, Pattern, Shape
 from ..._windows import window
 from .. import patterns
-from .entrywise import weighted
+from .entrywise import passed_on, weighted
 
 
 class Pair(Mapping):
-    """Each entry is a sum of `depth` products, so the adjoint is linear in x as well as in w."""
+    """Each entry depends on `depth` pairs of entries. The defaults are for sums of products."""
 
     has_hvp = has_vjp_change = True
     depth = 1
@@ -33,7 +33,9 @@ class Pair(Mapping):
 
     def jacobian_sparsity(self, shape: Shape) -> Pattern:
         size = math.prod(shape)
-        return None if self.is_dense(size) else patterns.from_rows(np.hstack(self.partners()), size)
+        return (
+            None if self.is_dense(size) else patterns.from_table(np.hstack(self.partners()), size)
+        )
 
     def hessian_sparsity(self, shape: Shape) -> Pattern:
         if self.is_dense(size := math.prod(shape)):
@@ -49,14 +51,14 @@ class Pair(Mapping):
         self.add_adjoint(x, w, out)
 
     def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
-        self.vjp(v, w, out)
+        self.vjp(v, w, out)  # the adjoint is linear in x
 
     def vjp_change(self, x: Matrix, w: Matrix, v: Matrix, dw: Matrix, out: Matrix) -> None:
-        self.vjp(v, w, out)
+        self.hvp(x, w, v, out)
         self.add_adjoint(x, dw, out)
 
 
-class EntrywiseProduct(Pair):
+class EntrywisePair(Pair):
     def __init__(self, starts: tuple[int, int], size: int) -> None:
         super().__init__(starts, (size, 1))
 
@@ -67,6 +69,15 @@ class EntrywiseProduct(Pair):
     def factors(self, x: Matrix) -> tuple[Matrix, Matrix]:
         return x.ravel()[self.left_start :], x.ravel()[self.right_start :]
 
+    def add_weighted(self, by_a: Matrix, by_b: Matrix, w: Matrix, out: Matrix) -> None:
+        (da, db), weights = self.factors(out), w.ravel()
+        for i in range(weights.size):
+            da[i] += passed_on(by_a[i], weights[i])
+        for i in range(weights.size):
+            db[i] += passed_on(by_b[i], weights[i])
+
+
+class EntrywiseProduct(EntrywisePair):
     def apply(self, x: Matrix, out: Matrix) -> None:
         (a, b), target = self.factors(x), out.ravel()
         for i in range(target.size):
@@ -75,14 +86,11 @@ class EntrywiseProduct(Pair):
     def jvp(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         (a, b), (da, db), target = self.factors(x), self.factors(v), out.ravel()
         for i in range(target.size):
-            target[i] = da[i] * b[i] + a[i] * db[i]
+            target[i] = weighted(b[i], da[i]) + weighted(a[i], db[i])
 
     def add_adjoint(self, x: Matrix, w: Matrix, out: Matrix) -> None:
-        (a, b), (da, db), weights = self.factors(x), self.factors(out), w.ravel()
-        for i in range(weights.size):
-            da[i] += weighted(weights[i], b[i])
-        for i in range(weights.size):
-            db[i] += weighted(weights[i], a[i])
+        a, b = self.factors(x)
+        self.add_weighted(b, a, w, out)
 
 
 class MatrixProduct(Pair):
@@ -133,10 +141,13 @@ class MatrixProduct(Pair):
             self.multiply(a, db, 1.0, out[i * self.m : (i + 1) * self.m])
 
     def add_adjoint(self, x: Matrix, w: Matrix, out: Matrix) -> None:
+        is_finite = math.isfinite(dot(x, x))
         for i in range(self.count):
             (a, b), (da, db) = self.factors(x, i), self.factors(out, i)
             weights = w[i * self.m : (i + 1) * self.m]
-            if self.left_turned:
+            if not is_finite:
+                self.add_past_zeros(a.ravel(), b.ravel(), weights, da.ravel(), db.ravel())
+            elif self.left_turned:
                 gemm_nt(1.0, b, weights, 1.0, da)
                 gemm(1.0, a, weights, 1.0, db)
             elif self.right_turned:
@@ -145,6 +156,17 @@ class MatrixProduct(Pair):
             else:
                 gemm_nt(1.0, weights, b, 1.0, da)
                 gemm_tn(1.0, a, weights, 1.0, db)
+
+    def add_past_zeros(self, a: Matrix, b: Matrix, w: Matrix, da: Matrix, db: Matrix) -> None:
+        """BLAS would spread NaN from an infinite row or column, even one that is dropped later."""
+        m, depth, n = self.m, self.depth, self.n
+        for i in range(m):
+            for j in range(n):
+                for k in range(depth if w[i, j] != 0.0 else 0):
+                    left = k * m + i if self.left_turned else i * depth + k
+                    right = j * depth + k if self.right_turned else k * n + j
+                    da[left] += w[i, j] * b[right]
+                    db[right] += w[i, j] * a[left]
 
 
 class SampledProduct(Pair):
@@ -184,6 +206,8 @@ class SampledProduct(Pair):
         at, sums, lefts, rights, depth = x.ravel(), out.ravel(), self.lefts, self.rights, self.depth
         for s in range(lefts.size):
             i, j, weight = lefts[s], rights[s], w[s, 0]
+            if weight == 0.0:  # see `passed_on`
+                continue
             for k in range(depth):
                 sums[i + k] += weight * at[j + k]
                 sums[j + k] += weight * at[i + k]
