@@ -1,6 +1,8 @@
 """NMI of SparseSpectralClustering beside scikit-learn's nearest-neighbour SpectralClustering.
 
-Both get the same samples, the true number of clusters and otherwise their defaults.
+Both get the same samples, the true number of clusters and otherwise their defaults. "auto" is the
+NMI and the number of clusters with n_clusters="auto". "predict" is the NMI of each third of the
+samples when the other two are fitted.
 """
 
 import argparse
@@ -16,13 +18,16 @@ import numpy as np
 from scipy.io import loadmat
 from sklearn import datasets
 from sklearn.cluster import SpectralClustering
-from sklearn.metrics import normalized_mutual_info_score
+from sklearn.metrics import make_scorer, normalized_mutual_info_score
+from sklearn.model_selection import KFold, cross_val_score
 
 import rivmpl_nb as rv
 
+from ..measure import print_header, print_row
+
 METHODS = {
-    "default": rv.SparseSpectralClustering,
     "`lam=0`": partial(rv.SparseSpectralClustering, lam=0),
+    '`lam="scale"`': partial(rv.SparseSpectralClustering, lam="scale"),
     "scikit-learn": partial(SpectralClustering, affinity="nearest_neighbors"),
 }
 FILES = {
@@ -31,6 +36,10 @@ FILES = {
     "Pollen": ("pollen.npz", np.load, "X", "y"),
     "prostate": ("prostate.npz", np.load, "X", "y"),
 }
+
+
+def nmi(truth: np.ndarray, labels: np.ndarray) -> float:
+    return normalized_mutual_info_score(truth, labels, average_method="geometric")
 
 
 def labelled_sets(folder: Path | None) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -49,7 +58,13 @@ def measure(method: Any, samples: np.ndarray, truth: np.ndarray) -> tuple[float,
     started = time.process_time()
     labels = method(len(set(truth)), random_state=0).fit_predict(samples)
     seconds = time.process_time() - started
-    return normalized_mutual_info_score(truth, labels, average_method="geometric"), seconds
+    return nmi(truth, labels), seconds
+
+
+def held_out(samples: np.ndarray, truth: np.ndarray) -> float:
+    model = rv.SparseSpectralClustering(len(set(truth)), random_state=0)
+    folds = KFold(3, shuffle=True, random_state=0)
+    return cross_val_score(model, samples, truth, scoring=make_scorer(nmi), cv=folds).mean()
 
 
 def main() -> None:
@@ -59,16 +74,17 @@ def main() -> None:
     warnings.filterwarnings("ignore", "Graph is not fully connected")
     rv.SparseSpectralClustering(3).fit(datasets.load_iris().data)  # compiles
 
-    print("| Data | Samples | Clusters |", " | ".join(METHODS), "| CPU seconds |")
-    print("|---" + "|--:" * (len(METHODS) + 3) + "|")
+    print_header("Data", "Samples", "Clusters", *METHODS, "predict", "auto", "CPU seconds")
     table = []
     for name, samples, truth in labelled_sets(args.data):
-        row = [measure(method, samples, truth) for method in METHODS.values()]
-        table.append([nmi for nmi, _ in row])
-        cells = [name, len(truth), len(set(truth)), *(f"{nmi:.3f}" for nmi, _ in row)]
-        times = " / ".join(f"{seconds:.2f}" for _, seconds in row)
-        print("|", " | ".join(map(str, cells)), "|", times, "|", flush=True)
-    print("| mean | | |", " | ".join(f"{mean:.3f}" for mean in np.mean(table, axis=0)), "| |")
+        scores, seconds = zip(*(measure(m, samples, truth) for m in METHODS.values()), strict=True)
+        auto = rv.SparseSpectralClustering("auto", random_state=0).fit(samples)
+        table.append([*scores, held_out(samples, truth), nmi(truth, auto.labels_)])
+        cells = [f"{score:.3f}" for score in table[-1]]
+        cells[-1] += f" ({auto.n_clusters_})"
+        times = " / ".join(f"{each:.2f}" for each in seconds)
+        print_row(name, len(truth), len(set(truth)), *cells, times)
+    print_row("mean", "", "", *(f"{mean:.3f}" for mean in np.mean(table, axis=0)), "")
 
 
 if __name__ == "__main__":

@@ -70,9 +70,9 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("words", nargs="*", help="run only the sets that are named with one")
     parser.add_argument("--samples", type=int, nargs="+", default=[20_000, 50_000])
-    parser.add_argument("--lam", type=float, default=0.0, help="negative for the default weight")
+    parser.add_argument("--lam", type=float, default=0.0, help="negative for lam='scale'")
     args = parser.parse_args()
-    lam = None if args.lam < 0 else args.lam
+    lam = "scale" if args.lam < 0 else args.lam
     warnings.filterwarnings("ignore", "the neighbour graph falls into")
     neighbors.NeighborSearch = AuditedSearch
     rv.SparseSpectralClustering(3, lam=lam).fit(make_moons(random_state=0)[0])  # compiles

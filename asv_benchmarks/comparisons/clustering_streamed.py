@@ -1,8 +1,8 @@
 """Clustering with a penalty that is never stored.
 
 pass    one pass over X X^T, against its flops at the rate of a large matrix product
-labels  the default estimator against a tight solve, and against another install's default
-scale   time and peak memory of the default estimator, in a process of its own for each size
+labels  the estimator with lam="scale" against a tight solve, and against another install's default
+scale   time and peak memory of that estimator, in a process of its own for each size
 """
 
 import argparse
@@ -59,6 +59,8 @@ def fit(name: str, settings: dict[str, Any]) -> dict[str, Any]:
 def fit_apart(python: str, name: str, **settings: Any) -> dict[str, Any]:
     """Another install must not see this checkout, so it ignores PYTHONPATH."""
     flags = ["-W", "ignore"] + ["-E"] * (python != sys.executable)
+    if python == sys.executable:  # releases up to 0.2.0 use this weight at any size
+        settings = {"lam": "scale", **settings}
     command = [python, *flags, __file__, "fit", "--names", name, "--settings", json.dumps(settings)]
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 

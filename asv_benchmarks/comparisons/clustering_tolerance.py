@@ -46,7 +46,9 @@ def main() -> None:
             continue
         labels, seconds = [], []
         for tol in tols:
-            model = rv.SparseSpectralClustering(len(set(truth)), tol=tol, random_state=0)
+            model = rv.SparseSpectralClustering(
+                len(set(truth)), lam="scale", tol=tol, random_state=0
+            )
             started = time.process_time()
             labels.append(model.fit_predict(samples))
             seconds.append(time.process_time() - started)

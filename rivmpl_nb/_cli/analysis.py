@@ -44,9 +44,12 @@ def analyze(
     args: argparse.Namespace,
     estimator: Any,
     describe: Callable[[Any, _files.NamedMatrix], Findings],
+    predict: Callable[[Any, _files.NamedMatrix], Table] | None = None,
 ) -> int:
-    _check_outputs(args)
-    data = _read(args)
+    """With --predict, what `predict` makes of the new samples is the main table."""
+    inputs = [args.file, args.predict] if predict and args.predict else [args.file]
+    _check_outputs(args, inputs)
+    data, *new = _read(args, inputs)
     on_terminal = sys.stderr.isatty() and not args.quiet
     estimator.set_params(lam=args.lam, tol=args.tol, max_iter=args.max_iter, verbose=on_terminal)
     estimator.set_params(n_threads=args.threads)
@@ -55,6 +58,10 @@ def analyze(
         estimator.fit(data.values)
     seconds = time.perf_counter() - started
     findings = describe(estimator, data)
+    if predict and new:
+        with _in_command_line_terms() as more:
+            findings = replace(findings, table=predict(estimator, *new))
+        cautions += more
 
     # The main table comes first, so that no trouble with the rest can lose it.
     if args.output:
@@ -85,8 +92,9 @@ def numbered(prefix: str, count: int) -> list[str]:
     return [f"{prefix}{i + 1}" for i in range(count)]
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
-    taken = {_identity(str(path)): "is the input" for path in _files.sources(args.file)}
+def _check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
+    sources = (source for path in inputs for source in _files.sources(path))
+    taken = {_identity(str(source)): "is the input" for source in sources}
     for path in (args.output, args.sample_output, args.plot):
         if path is None:
             continue
@@ -108,15 +116,29 @@ def _identity(path: str) -> object:
     return status.st_dev, status.st_ino
 
 
-def _read(args: argparse.Namespace) -> _files.NamedMatrix:
-    data = _files.read_matrix(args.file, **{name: getattr(args, name) for name in READER_OPTIONS})
-    if not args.quiet:
-        rows, columns = data.values.shape
-        size = f"{rows} samples, {columns} features"
-        print(f"{args.file}: {'; '.join([size, *data.notes])}", file=sys.stderr)
-    if getattr(args, "standardize", False):
-        return replace(data, values=StandardScaler(with_mean=False).fit_transform(data.values))
-    return data
+def _read(args: argparse.Namespace, inputs: list[str]) -> list[_files.NamedMatrix]:
+    """The first file is the one to fit. Any other must have its features, and gets its scaling."""
+    matrices: list[_files.NamedMatrix] = []
+    for path in inputs:
+        data = _files.read_matrix(path, **{name: getattr(args, name) for name in READER_OPTIONS})
+        if not args.quiet:
+            rows, columns = data.values.shape
+            size = f"{rows} samples, {columns} features"
+            print(f"{path}: {'; '.join([size, *data.notes])}", file=sys.stderr)
+        if matrices and (difference := _difference(data, matrices[0])):
+            raise ValueError(f"{path} must have the features of {inputs[0]}, but {difference}")
+        matrices.append(data)
+    if not getattr(args, "standardize", False):
+        return matrices
+    scaler = StandardScaler(with_mean=False).fit(matrices[0].values)
+    return [replace(data, values=scaler.transform(data.values)) for data in matrices]
+
+
+def _difference(new: _files.NamedMatrix, fitted: _files.NamedMatrix) -> str | None:
+    if new.values.shape[1] != fitted.values.shape[1]:
+        return f"has {new.values.shape[1]} instead of {fitted.values.shape[1]}"
+    pairs = zip(new.column_names or (), fitted.column_names or (), strict=False)
+    return next((f"has {a!r} in place of {b!r}" for a, b in pairs if a != b), None)
 
 
 @contextmanager

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .. import _validate
 from .._linalg import Matrix
-from .base import densified
-from .covariance import Covariance
 from .search import NeighborSearch
+from .space import Space
 
 _NEIGHBORS = 12
 _DIMENSIONS = 30
-_EXACT_AXES = 1000  # samples, up to which an exact PCA is quick whatever the number of features
-_KRYLOV_BLOCKS = 8
 # A link keeps exp(-1/4) of its weight at the ordinary reach of a neighbourhood, and 2% at twice
 # that. Fading sooner splits sparse clusters, and fading later ties rare groups to their neighbours.
 _FADE = 0.25
@@ -23,7 +21,47 @@ _LEAST_REACH = 0.1  # for discrete data, where most neighbours are at the same d
 _SHORTEST = 1e-100  # distinct samples can have the same principal scores
 
 
-def distinct_rows(samples: Any) -> tuple[np.ndarray, np.ndarray]:
+class NeighborGraph:
+    """Links to the nearest neighbours, weighted by the Jaccard index of the two neighbourhoods.
+
+    A neighbourhood includes its own sample, a link that is not mutual counts half, and one across
+    a gap fades. A node stands for all copies of a sample, and has their links, also to each other.
+
+    Attributes:
+        node: of each sample.
+        points: the nodes' coordinates in `space`.
+        divisors: of the distances to each node, or None.
+        links: the affinity matrix.
+    """
+
+    def __init__(self, samples: Any, n_neighbors: int | None, n_clusters: int | None) -> None:
+        first, self.node = _distinct_rows(samples)
+        n, copies = len(first), np.bincount(self.node)
+        if n_clusters is None:  # still to be found, from this graph
+            n_clusters = min(2, n)
+        _validate.rank("n_clusters", n_clusters, n, "the number of distinct samples")
+        if n_neighbors is None:
+            n_neighbors = min(_NEIGHBORS, max(n // n_clusters - 1, 2))
+        self.n_neighbors = min(_validate.count("n_neighbors", n_neighbors), n - 1)
+        self.space, self.points = Space.of(samples, first, max(_DIMENSIONS, 2 * n_clusters))
+        self.divisors: np.ndarray | None = None
+        self.links = sparse.csr_array(sparse.diags_array(copies * (copies - 1.0)))
+        if n == 1:
+            return
+        search = NeighborSearch(self.points, self.n_neighbors)
+        nearest, distances = search.nearest()
+        if self.points.shape[1] < samples.shape[1]:
+            # With many features, a few central samples are everyone's neighbours. Local scales
+            # undo that.
+            local = distances.mean(axis=1)
+            self.divisors = np.sqrt(local.clip(1e-8 * (local.max() or 1.0)))
+            nearest, distances = search.nearest(self.divisors)
+        weights = _jaccard(nearest) * _fading(distances, copies, n_clusters)
+        half = _linked(nearest, 0.5 * weights * copies[:, None] * copies[nearest])
+        self.links = sparse.csr_array(half + half.T + self.links)
+
+
+def _distinct_rows(samples: Any) -> tuple[np.ndarray, np.ndarray]:
     """Where each distinct row first occurs, and for every row which of them it is."""
     if sparse.issparse(samples):
         cuts = samples.indptr[1:-1]
@@ -36,43 +74,6 @@ def distinct_rows(samples: Any) -> tuple[np.ndarray, np.ndarray]:
     seen: dict[bytes, int] = {}
     which = np.array([seen.setdefault(hashlib.sha256(row).digest(), len(seen)) for row in rows])
     return np.unique(which, return_index=True)[1], which
-
-
-def unit_sized(samples: Any, rows: np.ndarray) -> Any:
-    """A copy of these rows near the origin, where squared distances neither cancel nor overflow."""
-    samples = samples[rows]
-    if not sparse.issparse(samples):
-        samples -= samples[0].copy()
-    samples /= max(samples.max(), -samples.min()) or 1.0
-    return samples
-
-
-def default_neighbors(n_samples: int, n_clusters: int) -> int:
-    return min(_NEIGHBORS, max(n_samples // n_clusters - 1, 2))
-
-
-def shared_neighbor_graph(
-    samples: Any, copies: np.ndarray, n_neighbors: int, n_clusters: int
-) -> sparse.csr_array:
-    """Links to the nearest neighbours, weighted by the Jaccard index of the two neighbourhoods.
-
-    A neighbourhood includes its own sample, a link that is not mutual counts half, and one across
-    a gap fades. A node stands for its sample's `copies`, and has their links, also to each other.
-    """
-    n = samples.shape[0]
-    within = sparse.diags_array(copies * (copies - 1.0))
-    if n == 1:
-        return sparse.csr_array(within)
-    points = _reduced(samples, max(_DIMENSIONS, 2 * n_clusters))
-    search = NeighborSearch(points, n_neighbors)
-    nearest, distances = search.nearest()
-    if points.shape[1] < samples.shape[1]:
-        # With many features, a few central samples are everyone's neighbours. Local scales undo it.
-        local = distances.mean(axis=1)
-        nearest, distances = search.nearest(np.sqrt(local.clip(1e-8 * (local.max() or 1.0))))
-    weights = _jaccard(nearest) * _fading(distances, copies, n_clusters)
-    half = _linked(nearest, 0.5 * weights * copies[:, None] * copies[nearest])
-    return sparse.csr_array(half + half.T + within)
 
 
 def _linked(nearest: np.ndarray, weights: Matrix) -> sparse.csr_array:
@@ -108,33 +109,3 @@ def _fading(distances: Matrix, copies: np.ndarray, n_clusters: int) -> Matrix:
     radius = np.where(copies > core, 0.0, radius).clip(np.median(radius))
     beyond = (distances / radius[:, None] - 1) / max(reach, _LEAST_REACH)
     return np.where(beyond < _GAP, np.exp(-_FADE * beyond.clip(0, _GAP) ** 4), 0.0)
-
-
-def _reduced(samples: Any, dimensions: int) -> Matrix:
-    """Principal scores if there are many features, since their noise evens out the distances."""
-    n, p = samples.shape
-    if p <= dimensions:
-        return densified(samples, "a dense copy of the samples")
-    mean = samples.sum(axis=0) / n
-    if n <= _EXACT_AXES or p <= _KRYLOV_BLOCKS * dimensions:
-        axes = Covariance.of(samples, mean).principal_axes(dimensions)
-    elif sparse.issparse(samples):
-        axes = _leading_axes(Covariance.of(samples, mean), dimensions)
-    else:  # without a centred copy, which samples near the origin do not need
-        axes = _leading_axes(Covariance(samples, np.sqrt(n) * mean[None], n), dimensions)
-    return samples @ axes - mean @ axes
-
-
-def _leading_axes(covariance: Covariance, count: int) -> Matrix:
-    """From a block Krylov space, in a few passes over the data.
-
-    Axes that stand out from the noise are accurate. Telling the others apart would take most of
-    an exact method's time, and the graph would gain nothing.
-    """
-    block = np.random.default_rng(0).standard_normal((covariance.n_features, count))
-    space = images = np.empty((covariance.n_features, 0))
-    for _ in range(_KRYLOV_BLOCKS):
-        new = np.linalg.qr(np.hstack([space, block]))[0][:, -count:]
-        block = covariance.times(new)
-        space, images = np.hstack([space, new]), np.hstack([images, block])
-    return space @ np.linalg.eigh(space.T @ images)[1][:, -count:]

@@ -13,12 +13,16 @@ _JUDGED = 200  # samples that tell distances from affinities
 _ROUNDING = 1e-6  # of the largest entry, as in float32
 
 
-def checked_affinity(affinity: Any) -> Any:
+def require_nonnegative(affinity: Any) -> None:
     if affinity.min() < 0:
         raise ValueError(
             f"Negative values in data: an affinity must not be negative, but one is "
             f"{affinity.min():.3g}. Clip the negative ones to zero, or shift them all"
         )
+
+
+def checked_affinity(affinity: Any) -> Any:
+    require_nonnegative(affinity)
     if not sparse.issparse(affinity):
         _memory.require(3.0 * affinity.nbytes, f"the graph of {len(affinity)} samples")
     affinity = _validate.symmetric("a precomputed affinity", affinity)
@@ -30,6 +34,13 @@ def checked_affinity(affinity: Any) -> Any:
             "exp(-(D / median(D))**2)"
         )
     return affinity
+
+
+def without_isolated(affinity: Any) -> Any:
+    linked = (affinity > 0).sum(axis=1) > (affinity.diagonal() > 0)
+    if not linked.any():
+        raise ValueError("the precomputed affinity links no sample to another")
+    return affinity if linked.all() else affinity[np.ix_(linked, linked)]
 
 
 def linked_nodes(affinity: Any, rank: int) -> tuple[Any, np.ndarray, np.ndarray]:

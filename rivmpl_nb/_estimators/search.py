@@ -39,14 +39,7 @@ class NeighborSearch:
             found = search.kneighbors(return_distance=False)
         else:
             found = self._scan(np.ones(n) if divisors is None else divisors**-2.0)
-        # Distances from products lose the small ones to rounding.
-        distances = np.transpose(
-            [np.linalg.norm(self.points[column] - self.points, axis=1) for column in found.T]
-        )
-        if divisors is not None:
-            distances /= divisors[found]
-        order = np.argsort(distances, kind="stable")
-        return np.take_along_axis(found, order, 1), np.take_along_axis(distances, order, 1)
+        return _measured(self.points, self.points, found, divisors)
 
     def _scan(self, weights: np.ndarray) -> np.ndarray:
         shape = len(self.points), self.count
@@ -96,6 +89,33 @@ class NeighborSearch:
             )
             if len(inside)
         ]
+
+
+def nearest_to(
+    queries: Matrix, points: Matrix, count: int, divisors: np.ndarray | None
+) -> tuple[np.ndarray, Matrix]:
+    """As `NeighborSearch.nearest`, but for other points, and always exact."""
+    if divisors is None:
+        search = NearestNeighbors(n_neighbors=count).fit(points)
+        found = search.kneighbors(queries, return_distance=False)
+    else:
+        found, weights = np.empty((len(queries), count), int), divisors**-2.0
+        for rows, squares in _squares(queries, np.arange(len(queries)), points):
+            found[rows] = np.argpartition(squares * weights, count - 1)[:, :count]
+    return _measured(queries, points, found, divisors)
+
+
+def _measured(
+    queries: Matrix, points: Matrix, found: np.ndarray, divisors: np.ndarray | None
+) -> tuple[np.ndarray, Matrix]:
+    """`found`, nearest first, and the distances. Those from products lose the small ones."""
+    distances = np.transpose(
+        [np.linalg.norm(points[column] - queries, axis=1) for column in found.T]
+    )
+    if divisors is not None:
+        distances /= divisors[found]
+    order = np.argsort(distances, kind="stable")
+    return np.take_along_axis(found, order, 1), np.take_along_axis(distances, order, 1)
 
 
 def _squares(

@@ -1,21 +1,26 @@
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.base import ClusterMixin
 from sklearn.cluster import KMeans
+from sklearn.exceptions import NotFittedError
 from sklearn.preprocessing import normalize
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .. import _validate, graphs, problems
 from .._linalg import Matrix
-from .base import Estimator, densified, warn
-from .neighbors import default_neighbors, distinct_rows, shared_neighbor_graph, unit_sized
-from .precomputed import checked_affinity, linked_nodes
+from .base import Estimator, warn
+from .eigengap import count_clusters
+from .neighbors import NeighborGraph
+from .precomputed import checked_affinity, linked_nodes, without_isolated
+from .prediction import NeighborVote, NystromExtension
 from .spectrum import lowest_eigenvectors
 
 _PENALTY_SHARE = 0.3
+_MOST_PENALIZED = 1000  # nodes. No clear gain beyond: see docs/estimator-quality.md.
 _VANISHED = 1e-3  # of the usual length of a row of the embedding
 
 
@@ -27,9 +32,11 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
     memory only with their number.
 
     Args:
-        n_clusters: the number of clusters.
-        lam: the weight of the penalty. The default follows the graph's size and spectrum, and 0
-            gives ordinary spectral clustering.
+        n_clusters: the number of clusters, or "auto" to take it from the widest gap in the graph's
+            spectrum. That suits clusters that are well apart, and is only a hint for others.
+        lam: the weight of the penalty. "scale" follows the graph's size and spectrum, and 0 gives
+            ordinary spectral clustering. The default is "scale" up to 1,000 distinct samples, and
+            0 for more, where the penalty costs much time for no clear gain in the labels.
         affinity: "nearest_neighbors" to build a graph from samples, or "precomputed" if `X` is a
             symmetric, nonnegative affinity matrix: large for samples that are alike.
         n_neighbors: for that graph. The default is 12, or fewer if the clusters must be smaller.
@@ -43,14 +50,19 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
             warning, for a sample that a precomputed affinity links to no cluster.
         embedding_: X, with a row for each sample and orthonormal columns.
         affinity_matrix_: the graph. Repeated samples are one node, in order of appearance.
-        lam_, result_, n_iter_: the weight that was used, and the solve.
+        n_clusters_: the number of clusters that was used.
+        lam_: the weight that was used. By default it is 0 for more than 1,000 distinct samples,
+            and if the clusters are the unconnected parts of the graph.
+        result_, n_iter_: the solve.
     """
+
+    _predictor: NeighborVote | NystromExtension | None = None  # earlier releases pickled none
 
     def __init__(
         self,
-        n_clusters: int = 8,
+        n_clusters: int | Literal["auto"] = 8,
         *,
-        lam: float | None = None,
+        lam: float | Literal["scale"] | None = None,
         affinity: str = "nearest_neighbors",
         n_neighbors: int | None = None,
         n_init: int = 10,
@@ -80,28 +92,36 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
         """Cluster the rows of `X`, or the nodes of a precomputed affinity. `y` is ignored."""
         _validate.choice("affinity", self.affinity, ("nearest_neighbors", "precomputed"))
         X = self._checked(X, ensure_min_samples=2)
-        rank = _validate.rank("n_clusters", self.n_clusters, X.shape[0], "the number of samples")
-        lam = None if self.lam is None else _validate.nonnegative("lam", self.lam)
+        lam = self.lam
+        if isinstance(lam, str):
+            _require_word("lam", lam, "scale")
+        elif lam is not None:
+            lam = _validate.nonnegative("lam", lam)
         seed = int(_validate.generator(self.random_state).integers(2**31))
-        k_means = KMeans(rank, n_init=_validate.count("n_init", self.n_init), random_state=seed)
+        n_init = _validate.count("n_init", self.n_init)
+        is_precomputed, planar = self.affinity == "precomputed", X.shape[1] <= 2
+        if is_precomputed:
+            X = checked_affinity(X)
+        rank = self._rank(X, planar)
+        k_means = KMeans(rank, n_init=n_init, random_state=seed)
 
-        if self.affinity == "precomputed":
-            self.affinity_matrix_ = checked_affinity(X)
-            graph, node, part = linked_nodes(self.affinity_matrix_, rank)
+        if is_precomputed:
+            graph, node, part = linked_nodes(X, rank)
         else:
-            graph, node, part = self._neighbor_graph(X, k_means)
-            self.affinity_matrix_ = graph
+            neighbors = NeighborGraph(X, self.n_neighbors, rank)
+            graph, node, part = neighbors.links, neighbors.node, _parts(neighbors, k_means)
 
         laplacian = graphs.normalized_laplacian(graph)
+        if lam is None:
+            lam = "scale" if len(part) <= _MOST_PENALIZED else 0.0
         if part.max() + 1 == rank:
             # No link need be cut, so the spectrum has no cost to weigh a penalty against.
             start = normalize(np.eye(rank)[part] * np.sqrt(_degree(graph))[:, None], axis=0)
-            lam = lam or 0.0
+            lam = 0.0 if lam == "scale" else lam
         else:
-            planar = X.shape[1] <= 2
             vectors = lowest_eigenvectors(laplacian, min(rank + 1, len(part)), planar)
             start = vectors[:, :rank]
-            lam = _default_weight(laplacian, vectors) if lam is None else lam
+            lam = _scaled_weight(laplacian, vectors) if lam == "scale" else lam
         try:
             result = self._solve(problems.sparse_spectral_clustering(laplacian, rank, lam), start)
         except MemoryError as error:
@@ -117,31 +137,59 @@ class SparseSpectralClustering(ClusterMixin, Estimator):
         self.embedding_ = np.where(
             node[:, None] >= 0, (result.x / np.sqrt(copies)[:, None])[node], 0.0
         )
+        self.affinity_matrix_, self.n_clusters_ = X if is_precomputed else graph, rank
+        if is_precomputed:
+            self._predictor = NystromExtension(X, self.embedding_, self.labels_)
+        else:
+            first = np.unique(node, return_index=True)[1]
+            self._predictor = NeighborVote(neighbors, self.labels_[first])
         self._record(result, lam)
         return self
 
-    def _neighbor_graph(self, samples: Any, k_means: KMeans) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The graph, each sample's node, and each node's part: at most n_clusters unlinked ones."""
-        first, node = distinct_rows(samples)
-        n, rank = len(first), self.n_clusters
-        _validate.rank("n_clusters", rank, n, "the number of distinct samples")
-        if self.n_neighbors is None:
-            neighbors = default_neighbors(n, rank)
-        else:
-            neighbors = _validate.count("n_neighbors", self.n_neighbors)
-        samples = unit_sized(samples, first)
-        graph = shared_neighbor_graph(samples, np.bincount(node), min(neighbors, n - 1), rank)
-        count, part = connected_components(graph, directed=False)
-        if count > rank:
-            warn(
-                f"the neighbour graph falls into {count} unconnected parts, which were merged into "
-                f"{rank} by the distance of their centres; consider more clusters or neighbours"
+    def predict(self, X: Any) -> np.ndarray:
+        """The cluster of each new sample. The fitted clusters do not change.
+
+        The nearest fitted samples vote, and a fitted sample keeps its label. With a precomputed
+        affinity, a row of `X` holds a new sample's affinities to the fitted ones, and it gets the
+        label -1, with a warning, if they link it to no cluster.
+        """
+        check_is_fitted(self, "labels_")
+        if self._predictor is None:
+            raise NotFittedError(
+                "this estimator was fitted by a release that kept nothing for predict; fit it again"
             )
-            sizes = np.bincount(part)
-            centers = sparse.csr_array((1.0 / sizes[part], (part, np.arange(n)))) @ samples
-            centers = densified(centers, "the centres of the graph's parts")
-            part = k_means.fit_predict(centers, sample_weight=sizes)[part]
-        return graph, node, part
+        return self._predictor(self._checked(X, reset=False))
+
+    def _rank(self, X: Any, planar: bool) -> int:
+        if not isinstance(self.n_clusters, str):
+            return _validate.rank(
+                "n_clusters", self.n_clusters, X.shape[0], "the number of samples"
+            )
+        _require_word("n_clusters", self.n_clusters, "auto")
+        if self.affinity == "precomputed":
+            return count_clusters(without_isolated(X), planar)
+        # The graph depends a little on the number, so `fit` builds it again.
+        return count_clusters(NeighborGraph(X, self.n_neighbors, None).links, planar)
+
+
+def _require_word(name: str, value: str, word: str) -> None:
+    if value != word:
+        raise ValueError(f"{name} must be a number or {word!r}, got {value!r}")
+
+
+def _parts(graph: NeighborGraph, k_means: KMeans) -> np.ndarray:
+    """Each node's part: at most n_clusters unlinked ones."""
+    n, rank = len(graph.points), k_means.n_clusters
+    count, part = connected_components(graph.links, directed=False)
+    if count <= rank:
+        return part
+    warn(
+        f"the neighbour graph falls into {count} unconnected parts, which were merged into "
+        f"{rank} by the distance of their centres; consider more clusters or neighbours"
+    )
+    sizes = np.bincount(part)
+    centers = sparse.csr_array((1.0 / sizes[part], (part, np.arange(n)))) @ graph.points
+    return k_means.fit_predict(centers, sample_weight=sizes)[part]
 
 
 def _degree(graph: Any) -> np.ndarray:
@@ -149,7 +197,7 @@ def _degree(graph: Any) -> np.ndarray:
     return np.where(degree > 0, degree, 1.0)
 
 
-def _default_weight(laplacian: Any, vectors: Matrix) -> float:
+def _scaled_weight(laplacian: Any, vectors: Matrix) -> float:
     """A share of the cost of the cuts, per sample: l1(X X^T) is about n for any clean partition.
 
     In a dense graph every cut costs nearly as much as cutting off one sample, which the penalty

@@ -43,6 +43,27 @@ def test_cluster(rivmpl):
     assert "certificate met" in err
 
 
+def test_cluster_finds_the_number_of_clusters(rivmpl):
+    code, out, _ = rivmpl("cluster data.csv -k auto --lam scale --json --embedding x.csv")
+    assert (code, json.loads(out)["cluster_sizes"]) == (0, [15, 15, 15])
+    assert table("x.csv").shape == (45, 3)
+
+
+def test_cluster_labels_new_samples_in_the_scale_of_the_fitted_ones(rivmpl):
+    frame = FRAME * 10.0 ** np.arange(6)
+    frame.to_csv("data.csv")
+    new = 1.001 * frame[BLOBS == 2]
+    new.to_csv("new.csv")
+    line = "cluster data.csv -k 3 --standardize"
+    fitted, (code, out, _) = table(rivmpl(line)[1]), rivmpl(f"{line} --predict new.csv")
+    assert (code, table(out).to_dict()) == (0, fitted.loc[new.index].to_dict())
+    assert "is the input" in rivmpl(f"{line} --predict new.csv -o new.csv")[2]
+    for wrong, fault in (new.iloc[:, :5], "5 instead of 6"), (new.iloc[:, ::-1], "in place of 'a'"):
+        wrong.to_csv("new.csv")
+        code, _, err = rivmpl(f"{line} --predict new.csv")
+        assert (code, fault in err) == (2, True)
+
+
 @pytest.mark.parametrize(
     ("name", "kind"), [("group", rv.GroupSparsePCA), ("robust", rv.RobustSparsePCA)]
 )
@@ -160,7 +181,7 @@ def test_without_matplotlib_it_is_named_before_any_work(rivmpl, monkeypatch):
 def test_too_little_memory(rivmpl, monkeypatch):
     monkeypatch.setattr(_memory, "available", lambda: 10**8)
     np.save("many.npy", np.arange(3000.0))
-    code, _, err = rivmpl("cluster many.npy -k 2 --tol 1e-8")
+    code, _, err = rivmpl("cluster many.npy -k 2 --lam scale --tol 1e-8")
     assert code == 4
     assert "0.1 GB is available" in err
 

@@ -5,7 +5,7 @@ from scipy.io import loadmat
 from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 from sklearn.cluster import SpectralClustering
-from sklearn.datasets import load_iris, make_blobs, make_circles
+from sklearn.datasets import load_iris, make_blobs, make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import rivmpl_nb as rv
@@ -36,6 +36,44 @@ def test_the_default_weight_sparsifies_and_zero_gives_the_eigenvalues():
     assert np.abs(default.result_.z[0]).sum() < np.abs(plain.result_.z[0]).sum()
     laplacian = rv.graphs.normalized_laplacian(plain.affinity_matrix_).toarray()
     assert plain.result_.fun == pytest.approx(np.linalg.eigvalsh(laplacian)[:3].sum())
+
+
+def test_many_samples_get_the_penalty_only_on_request():
+    samples = make_blobs(1001, cluster_std=3, random_state=0)[0]
+    assert fit(samples, 3).lam_ == 0
+    assert fit(samples, 3, lam="scale", tol=0.1).lam_ > 0
+    samples[-1] = samples[0]  # one node fewer
+    assert fit(samples, 3, tol=0.1).lam_ == fit(samples, 3, lam="scale", tol=0.1).lam_ > 0
+
+
+@pytest.mark.parametrize(
+    ("samples", "truth"),
+    [
+        make_moons(500, noise=0.06, random_state=0),
+        make_circles(300, noise=0.05, factor=0.4, random_state=0),
+        make_blobs(15, 5, centers=3, random_state=0),
+        make_blobs([200, 8, 8], 10, random_state=0),
+        make_blobs(300, 20, centers=6, cluster_std=5, random_state=0),  # which touch
+        make_blobs(1200, 20, centers=12, cluster_std=4, random_state=0),
+        make_blobs(700, 20, centers=35, random_state=0),
+    ],
+)
+def test_the_number_of_clusters_is_found(samples, truth):
+    model = fit(samples, "auto")
+    assert (model.n_clusters, model.n_clusters_) == ("auto", len(set(truth)))
+    np.testing.assert_array_equal(model.labels_, fit(samples, model.n_clusters_).labels_)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_too_few_samples_for_a_spectrum(n):
+    assert fit(np.tile(np.arange(n) ** 2, 2)[:, None], "auto").n_clusters_ == min(n, 2)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_isolated_samples_are_not_counted_as_clusters(form):
+    affinity = block_diag([[1.0]], linked_cliques(5, 7, 6, 9), [[0.0]])
+    with pytest.warns(UserWarning, match="2 of them isolated"):
+        assert fit(form(affinity), "auto", affinity="precomputed").n_clusters_ == 4
 
 
 @pytest.mark.parametrize(
@@ -119,6 +157,9 @@ def test_an_overwhelming_weight_warns_and_the_labels_still_follow_the_graph():
         (np.tile(np.eye(2), (5, 1)), {}, "3 exceeds the number of distinct samples, 2"),
         (IRIS[:2], {}, "3 exceeds the number of samples"),
         (IRIS, {"affinity": "rbf"}, "affinity must be one of"),
+        (IRIS, {"lam": "auto"}, "lam must be a number or 'scale'"),
+        (IRIS, {"n_clusters": "3"}, "n_clusters must be a number or 'auto'"),
+        (np.eye(4), {"n_clusters": "auto", "affinity": "precomputed"}, "links no sample"),
         (IRIS, {"n_neighbors": 0}, "n_neighbors"),
         (IRIS, {"affinity": "precomputed"}, "must be square"),
         (np.eye(4) - 0.1, {"affinity": "precomputed"}, "must not be negative"),
@@ -128,7 +169,7 @@ def test_an_overwhelming_weight_warns_and_the_labels_still_follow_the_graph():
 )
 def test_the_cause_is_named(X, parameters, message):
     with pytest.raises(ValueError, match=message):
-        fit(X, 3, **parameters)
+        fit(X, **{"n_clusters": 3, **parameters})
 
 
 def test_a_refusal_for_memory_names_the_way_out(monkeypatch):

@@ -11,7 +11,8 @@ from sklearn.neighbors import kneighbors_graph
 
 import rivmpl_nb as rv
 from rivmpl_nb._estimators import search
-from rivmpl_nb._estimators.neighbors import _reduced, shared_neighbor_graph
+from rivmpl_nb._estimators.neighbors import NeighborGraph
+from rivmpl_nb._estimators.space import Space
 from rivmpl_nb._estimators.spectrum import lowest_eigenvectors
 
 from ..measuring import peak_bytes
@@ -49,7 +50,7 @@ def test_the_graph_matches_its_definition(form, n_features):
         [len(a & b) / len(a | b) * (j in a and i != j) for j, b in enumerate(near)]
         for i, a in enumerate(near)
     ]
-    graph = shared_neighbor_graph(form(samples), np.ones(50), 5, 2)
+    graph = NeighborGraph(form(samples), 5, 2).links
     np.testing.assert_allclose(graph.toarray(), (links + links.T) / 2, atol=1e-8)
 
 
@@ -113,7 +114,8 @@ def test_the_principal_scores_of_many_samples(form, noise):
     rng = np.random.default_rng(0)
     samples = rng.standard_normal((1100, 5)) * [1, 2, 3, 4, 5] @ rng.standard_normal((5, 600))
     samples += 3 + noise * rng.standard_normal(samples.shape)
-    ours = np.linalg.svd(_reduced(form(samples), 30), compute_uv=False)
+    space, points = Space.of(form(samples), np.arange(1100), 30)
+    ours = space.unit * np.linalg.svd(points, compute_uv=False)
     exact = np.linalg.svd(samples - samples.mean(axis=0), compute_uv=False)[:30]
     np.testing.assert_allclose(ours[:5], exact[:5], rtol=1e-9)
     np.testing.assert_allclose(ours, exact, rtol=0.05, atol=1e-6)
