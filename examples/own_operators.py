@@ -7,6 +7,7 @@ i, and one measurement in five is garbage. Summing the lengths of the residuals 
 """
 
 import numpy as np
+from scipy import sparse
 
 import rivmpl_nb as rv
 
@@ -32,10 +33,19 @@ class Circles:
         moved = x + v
         return moved / np.sqrt(row_products(moved, moved))
 
+    def weingarten(self, x, normal, v):  # optional, like is_linear and jacobian_sparsity below
+        return -row_products(x, normal) * v
+
 
 class EdgeResiduals:
+    is_linear = True
+
     def __init__(self, edges, angles):
         self.edges, self.cos, self.sin = edges, np.cos(angles), np.sin(angles)
+
+    def jacobian_sparsity(self, shape):
+        rows = sparse.eye_array(shape[0], format="csr")
+        return sparse.kron(rows[self.edges[:, 0]] + rows[self.edges[:, 1]], np.ones((2, 2)))
 
     def apply(self, x):
         out = np.empty((len(self.edges), 2))

@@ -7,13 +7,12 @@ from ._protocol import Manifold, Mapping, Regularizer, Smooth
 from .formulas import vocabulary as _vocabulary
 from .manifolds.euclidean import Euclidean
 from .manifolds.generalized_stiefel import GeneralizedStiefel
-from .manifolds.grassmann import Grassmann
 from .manifolds.oblique import Oblique
 from .manifolds.positive_definite import PositiveDefinite
 from .manifolds.product import Product
 from .manifolds.rotations import Rotations
 from .manifolds.sphere import Sphere
-from .manifolds.stiefel import Stiefel
+from .manifolds.stiefel import Grassmann, Stiefel
 from .manifolds.symplectic_stiefel import SymplecticStiefel
 from .mappings.affine import Affine
 from .mappings.composition import Composition

@@ -1,1 +1,1 @@
-"""The built-in manifolds, one a file."""
+"""The built-in manifolds."""

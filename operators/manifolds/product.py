@@ -1,4 +1,5 @@
 import math
+import sys
 from collections.abc import Callable
 from itertools import accumulate
 from typing import Any
@@ -13,6 +14,11 @@ from .._adapters import as_operator
 from .._protocol import Manifold, Mapping, Shape
 from .._windows import window
 from ..mappings.part import Part
+
+
+def _is_instance(value: Any, package: str, name: str) -> bool:
+    """Without importing the package."""
+    return isinstance(value, getattr(sys.modules.get(package), name, ()))
 
 
 class _Factor(Compiled):
@@ -57,12 +63,22 @@ class Product(Manifold):
         places = enumerate(zip(self.starts, self.manifolds, strict=True))
         return tuple(Part(k, start, manifold.shape, self.shape) for k, (start, manifold) in places)
 
-    def split(self, x: Any) -> tuple[Matrix, ...]:
-        """A copy of each variable of a point, or of any matrix of its shape."""
-        x = _validate.dense("x", x, vector_as_column=True)
-        if x.shape != self.shape:
-            raise ValueError(f"x must have the product's shape {self.shape}, got {x.shape}")
-        return self._views(x.copy())
+    def split(self, x: Any) -> tuple[Any, ...]:
+        """A copy of each variable of a point, or of any matrix of its shape.
+
+        An array of JAX or a tensor of PyTorch gives parts of its own kind, which keep derivatives.
+        """
+        if _is_instance(x, "torch", "Tensor"):
+            x = x.clone()
+        elif not _is_instance(x, "jax", "Array"):  # which cannot be changed
+            x = _validate.dense("x", x, vector_as_column=True).copy()
+        if (shape := (*x.shape, 1) if x.ndim == 1 else tuple(x.shape)) != self.shape:
+            raise ValueError(f"x must have the product's shape {self.shape}, got {shape}")
+        places = zip(self.starts, self.manifolds, strict=True)
+        return tuple(
+            x.reshape(-1)[start : start + math.prod(manifold.shape)].reshape(manifold.shape)
+            for start, manifold in places
+        )
 
     def join(self, *points: Any) -> Matrix:
         """The point whose variables these are."""

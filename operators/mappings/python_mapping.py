@@ -7,6 +7,7 @@ from rivmpl_nb._linalg import Matrix
 
 from .._in_python import as_matrix, checked_function, name_of, store, trial_point
 from .._protocol import Mapping, Shape
+from .._subclasses import is_unchanged_builtin
 
 
 class TriedMapping(Mapping):
@@ -44,8 +45,9 @@ class TriedMapping(Mapping):
 class PythonMapping(TriedMapping):
     """F(X) = apply(X), for any Python functions.
 
-    jvp(X, V) is the derivative of F at X along V, and vjp(X, W) its adjoint. They are not compiled.
-    Each gets copies of its arguments, as matrices: a vector is a column.
+    jvp(X, V) is the derivative of F at X along V, and vjp(X, W) its adjoint. The optional
+    hvp(X, W, V) is the derivative of vjp(X, W) along V. They are not compiled. Each gets copies of
+    its arguments, as matrices: a vector is a column.
     """
 
     def __init__(
@@ -53,9 +55,14 @@ class PythonMapping(TriedMapping):
         apply: Callable[[Matrix], Any],
         jvp: Callable[[Matrix, Matrix], Any],
         vjp: Callable[[Matrix, Matrix], Any],
+        *,
+        hvp: Callable[[Matrix, Matrix, Matrix], Any] | None = None,
     ) -> None:
         super().__init__("PythonMapping's apply")
         self.functions = tuple(map(checked_function, ("apply", "jvp", "vjp"), (apply, jvp, vjp)))
+        if hvp is not None:
+            self.functions += (checked_function("hvp", hvp),)
+            self.has_hvp = is_unchanged_builtin(self)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(name_of, self.functions))})"
@@ -68,3 +75,6 @@ class PythonMapping(TriedMapping):
 
     def vjp(self, x: Matrix, w: Matrix, out: Matrix) -> None:
         store("PythonMapping's vjp", self.functions[2](x.copy(), w.copy()), out)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        store("PythonMapping's hvp", self.functions[3](x.copy(), w.copy(), v.copy()), out)

@@ -1,5 +1,5 @@
 """Fits users' own classes to the protocol. Operators enter through `operators._adapters`."""
 
-from .adapters import adapt, adapters_in, is_written, role_of
+from .adapters import Adapter, adapt, adapters_in, is_written, role_of
 
-__all__ = ["adapt", "adapters_in", "is_written", "role_of"]
+__all__ = ["Adapter", "adapt", "adapters_in", "is_written", "role_of"]

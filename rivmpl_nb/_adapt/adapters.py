@@ -6,33 +6,37 @@ user left out keeps the role's fallback.
 
 import functools
 import inspect
-from collections.abc import Hashable
-from typing import Any, cast
+import math
+import warnings
+from collections.abc import Container
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _validate
-from .._compile import Foreign, instantiate, is_library, kernel
+from .._compile import CompileError, Foreign, instantiate, is_library, kernel
 from .._compile.interface import Method
 from .._compile.internals import is_jitclass_instance, jitclass_methods
 from .._compile.members import private_copy, shallow_copy
-from .._linalg import EPS, Matrix, axpy, combine, difference, fill, norm, scale
+from .._linalg import EPS, Indices, Matrix, axpy, combine, difference, fill, norm, scale
+from ..operators import _patterns
 from ..operators._in_python import trial_point
 from ..operators._protocol import (
     Manifold,
     Mapping,
     Operator,
+    Pattern,
     Regularizer,
     Role,
     Shape,
     Smooth,
     describe,
 )
-from . import shipping
+from ..operators._subclasses import is_unchanged_builtin
+from . import second_order, shipping
 from .forwarding import forwarding_kernels, returns_result
 
 _ROLES: tuple[Any, ...] = (Manifold, Mapping, Regularizer, Smooth)
-_SECOND_ORDER = ("hvp", "hold_weights", "vjp_change", "hold_normal", "weingarten")
 _CURVATURE_STEP = EPS ** (1 / 3)  # of the largest entry of x
 _AUTOMATIC = "op.from_jax(function) or op.from_torch(function), which derive the rest."
 _WRAP = {
@@ -59,6 +63,9 @@ class Adapter(Operator):
 
     def __init__(self, original: Any) -> None:
         self.original = original
+        self.is_builtin = is_unchanged_builtin(original)  # then its structure is its base class's
+        self.declared = second_order.declared_methods(original, self.role)
+        self.is_untried = any(name in second_order.KERNELS for name in self.kernels)
 
     def hook(self, name: str) -> Any:
         """The user's own method of this name, or None."""
@@ -67,6 +74,42 @@ class Adapter(Operator):
     def check_shape(self, shape: Shape) -> None:
         if check := self.hook("check_shape"):
             check(shape)
+
+    def prepared(self, shape: Shape) -> Self:
+        if self.is_untried:
+            self.try_second_order(shape)
+        return super().prepared(shape)
+
+    def try_second_order(self, shape: Shape) -> None:
+        """A second derivative is optional, so one that does not compile is dropped."""
+        try:
+            instantiate(super().prepared(shape))
+        except CompileError as error:
+            without = _adapter_class_for(self.original, self.role, ())
+            instantiate(without(self.original).prepared(shape))  # the fault may lie elsewhere
+            self.__class__ = without
+            warnings.warn(f"Differences stand in for a second derivative. {error}", stacklevel=2)
+        self.is_untried = False
+
+    def pattern(self, name: str, rows: int, shape: Shape) -> Pattern:
+        if not (self.is_builtin or self.declared.get(name)):
+            return None
+        given = getattr(self.original, name)(shape)
+        return second_order.as_pattern(f"{type(self).__name__}.{name}", given, rows, shape)
+
+    def hessian_sparsity(self, shape: Shape) -> Pattern:
+        """One triangle is enough."""
+        pattern = self.pattern("hessian_sparsity", math.prod(shape), shape)
+        return _patterns.union([pattern, _patterns.transposed(pattern)], shape)
+
+    def unused_methods(self) -> list[str]:
+        """A sentence on each that has a name of the protocol, but other parameters."""
+        return [
+            f"{type(self).__name__}.{name} is not used, since its parameters are not named "
+            f"({', '.join(['self', *second_order.wanted_parameters(self.role, name)])})."
+            for name, is_used in self.declared.items()
+            if not is_used
+        ]
 
     def allocate(self, shape: Shape) -> None:
         if not is_jitclass_instance(self.original):
@@ -144,6 +187,12 @@ class _ManifoldAdapter(Adapter, Manifold):
             )
         return _matrix_shape(self, "normal_shape", declared()) if declared else self.shape
 
+    def blocks(self) -> Indices:
+        return self.original.blocks() if self.is_builtin else super().blocks()
+
+    def flat_entries(self) -> np.ndarray:
+        return self.original.flat_entries() if self.is_builtin else super().flat_entries()
+
     def allocate(self, shape: Shape) -> None:
         super().allocate(shape)
         if "weingarten" not in self.kernels:
@@ -172,6 +221,23 @@ class _MappingAdapter(Adapter, Mapping):
     def __init__(self, original: Any) -> None:
         super().__init__(original)
         self.observed: dict[Shape, Shape] = {}
+        self.is_linear = second_order.declares_flag(original, "is_linear")
+
+    def allocate(self, shape: Shape) -> None:
+        super().allocate(shape)
+        self.has_hvp = "hvp" in self.kernels
+        if self.is_builtin:
+            self.is_linear = self.original.is_linear
+            self.has_hvp &= self.original.has_hvp
+            self.has_vjp_change = self.has_hvp and self.original.has_vjp_change
+        self.has_hvp |= self.is_linear
+
+    def jacobian_sparsity(self, shape: Shape) -> Pattern:
+        return self.pattern("jacobian_sparsity", math.prod(self.output_shape(shape)), shape)
+
+    def hvp(self, x: Matrix, w: Matrix, v: Matrix, out: Matrix) -> None:
+        """Of a mapping that declares `is_linear`."""
+        fill(0.0, out)
 
     def output_shape(self, shape: Shape) -> Shape:
         if declared := self.hook("output_shape"):
@@ -184,7 +250,7 @@ class _MappingAdapter(Adapter, Mapping):
 
     def try_apply(self, shape: Shape) -> tuple[int, ...]:
         """The shape of the result, from one call in Python, where NumPy checks every index."""
-        x, user = trial_point(shape), self.prepared(shape).original
+        x, user = trial_point(shape), Operator.prepared(self, shape).original
         try:
             with np.errstate(all="ignore"):
                 if is_jitclass_instance(user):
@@ -205,6 +271,13 @@ class _RegularizerAdapter(Adapter, Regularizer):
         self.is_separable = bool(getattr(original, "is_separable", False))
         self.is_constraint = bool(getattr(original, "is_constraint", False))
 
+    def blocks(self, shape: Shape) -> Indices:
+        if self.is_builtin:
+            return self.original.blocks(shape)
+        if second_order.is_declared(self.original, "is_separable"):
+            return super().blocks(shape)
+        return np.zeros(math.prod(shape), dtype=np.int64)
+
     def allocate(self, shape: Shape) -> None:
         super().allocate(shape)
         if "prox_jacobian" not in self.kernels:
@@ -223,7 +296,10 @@ class _RegularizerAdapter(Adapter, Regularizer):
 
 
 class _SmoothAdapter(Adapter, Smooth):
-    pass
+    def allocate(self, shape: Shape) -> None:
+        super().allocate(shape)
+        self.has_hvp = "hvp" in self.kernels and (not self.is_builtin or self.original.has_hvp)
+        self.is_quadratic = self.is_builtin and self.original.is_quadratic
 
 
 _ADAPTERS = dict(
@@ -251,11 +327,19 @@ def adapt(name: str, value: Any, role: type[Role]) -> Role:
                 f"{name}: {type(value).__name__} has no method {method}, which a {kind} needs. "
                 f"Define {method}({wanted})."
             )
-    assert role._interface is not None
-    public = [method for method in role._interface.methods if method.name not in _SECOND_ORDER]
-    written = [method for method in public if _defines(value, method.name)]
-    styles = tuple((method, returns_result(value, method)) for method in written)
-    return _adapter_class(type(value).__name__, cast(Hashable, role), styles)(value)
+    declared = [name for name, fits in second_order.declared_methods(value, role).items() if fits]
+    offered = second_order.KERNELS if is_unchanged_builtin(value) else declared
+    return _adapter_class_for(value, role, offered)(value)
+
+
+def _adapter_class_for(value: Any, role: Any, second_derivatives: Container[str]) -> Any:
+    styles = tuple(
+        (method, returns_result(value, method))
+        for method in role._interface.methods
+        if method.name in second_derivatives or method.name not in second_order.KERNELS
+        if _defines(value, method.name)
+    )
+    return _adapter_class(type(value).__name__, role, styles)
 
 
 def adapters_in(value: Any) -> list[Adapter]:

@@ -21,18 +21,23 @@ _RESULT_SHAPES = {
 }
 
 
+def parameters_of(value: Any, name: str) -> dict[str, inspect.Parameter]:
+    """Of the user's method, without self."""
+    if is_jitclass_instance(value):
+        function = jitclass_source(value)[name].__get__(value)
+    else:
+        function = getattr(value, name)
+    return dict(inspect.signature(function).parameters)
+
+
 def returns_result(value: Any, method: Method) -> bool:
     """Whether the user's method leaves out the `out` parameter. Refuses any other signature."""
-    if is_jitclass_instance(value):
-        function = jitclass_source(value)[method.name].__get__(value)
-    else:
-        function = getattr(value, method.name)
     wanted = list(method.parameters)
     may_return = wanted[-1] == "out" and not method.returns_value
     # A further parameter with a default, such as a tolerance, keeps it and must not be given `out`.
     given = [
         name
-        for i, (name, parameter) in enumerate(inspect.signature(function).parameters.items())
+        for i, (name, parameter) in enumerate(parameters_of(value, method.name).items())
         if name in wanted or parameter.default is parameter.empty or i < len(wanted) - may_return
     ]
     # Any names will do, but the protocol's own in other places are a mistake.

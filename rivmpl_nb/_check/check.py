@@ -1,11 +1,12 @@
 """`check`: finds out what it was given, and where to test it."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from .. import _validate
-from .._adapt import role_of
+from .._adapt import adapters_in, role_of
 from .._linalg import Matrix
 from .._problem import Problem
 from ..operators import Manifold, Mapping, Regularizer, Smooth
@@ -22,9 +23,9 @@ _POINTS = 3
 def check(subject: Any, at: Any = None, *, random_state: Any = 0) -> None:
     """Verify an operator, or every operator of a `Problem`, at random points.
 
-    It tests derivatives against finite differences, adjoints, the optimality of a prox, projections
-    and retractions, that kernels fill `out` and leave their inputs alone, and that your own give
-    the same results compiled as in plain Python.
+    It tests first and second derivatives against finite differences, adjoints, sparsity patterns,
+    the optimality of a prox, projections and retractions, that kernels fill `out` and leave their
+    inputs alone, and that your own give the same results compiled as in plain Python.
 
     Args:
         subject: a manifold, mapping, regularizer, smooth term or problem.
@@ -36,6 +37,11 @@ def check(subject: Any, at: Any = None, *, random_state: Any = 0) -> None:
         AssertionError: with a line for each identity that fails.
     """
     rng = _validate.generator(random_state)
+    if not isinstance(subject, Problem):
+        subject = as_operator("subject", subject, role_of(subject))
+    for adapter in adapters_in(subject):
+        for sentence in adapter.unused_methods():
+            warnings.warn(sentence, stacklevel=2)
     with np.errstate(all="ignore"):
         if isinstance(subject, Problem):
             failures = _check_problem(subject, at, rng)
@@ -45,9 +51,8 @@ def check(subject: Any, at: Any = None, *, random_state: Any = 0) -> None:
         raise AssertionError("\n".join(failures))
 
 
-def _check_operator(subject: Any, at: Any, rng: np.random.Generator) -> list[str]:
-    role = role_of(subject)
-    operator = as_operator("subject", subject, role)
+def _check_operator(operator: Any, at: Any, rng: np.random.Generator) -> list[str]:
+    role = role_of(operator)
     if role is Manifold:
         points = _manifold_points(Problem(operator), at, rng)
     elif at is None or _is_shape(at):

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._linalg import Matrix
 from .probe import Probe, size
+from .second_order import check_mapping_hessian, check_smooth_hessian
 
 
 def check_mapping(probe: Probe, x: Matrix) -> Matrix:
@@ -31,6 +32,8 @@ def check_mapping(probe: Probe, x: Matrix) -> Matrix:
     probe.equal(claim, forward("jvp", x, v), jvp)
     probe.equal(claim, probe.fill("vjp", x, w), vjp)
     _visit_nearby(probe, x + 0.01 * v, ("linearize", shape), ("jvp", shape, v), ("vjp", x.shape, w))
+    if not probe.has_failures:
+        check_mapping_hessian(probe, x)
     return image
 
 
@@ -47,6 +50,8 @@ def check_smooth(probe: Probe, x: Matrix) -> None:
     probe.equal(claim, fused, gradient)
     nearby = x + 0.01 * probe.random(x.shape, size(x))
     _visit_nearby(probe, nearby, ("gradient", x.shape), ("value_and_gradient", x.shape))
+    if not probe.has_failures:
+        check_smooth_hessian(probe, x)
 
 
 def _visit_nearby(probe: Probe, x: Matrix, *calls: tuple[Any, ...]) -> None:

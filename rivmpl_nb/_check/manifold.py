@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from .._adapt import Adapter
 from .._linalg import Matrix
 from .probe import Probe, size
+from .second_order import check_weingarten
 
 
 def check_manifold(probe: Probe, x: Matrix) -> None:
@@ -42,6 +44,11 @@ def check_manifold(probe: Probe, x: Matrix) -> None:
     probe.equal("retract overwrites what linearize stored", probe.fill("project", x, u), v, length)
     _check_normal_space(probe, x, u, u - v)
     _check_nothing_is_missing(probe, x, u - v)
+    is_differenced = (
+        isinstance(probe.prepared, Adapter) and "weingarten" not in probe.prepared.kernels
+    )
+    if not (is_differenced or probe.has_failures):
+        check_weingarten(probe, x)
 
 
 def _check_normal_space(probe: Probe, x: Matrix, u: Matrix, normal: Matrix) -> None:

@@ -33,7 +33,8 @@ def size(a: Any) -> float:
 class Probe:
     def __init__(self, operator: Any, shape: Shape, rng: np.random.Generator) -> None:
         self.operator, self.shape, self.rng = operator, shape, rng
-        self.twin = instantiate(operator.prepared(shape))
+        self.prepared = operator.prepared(shape)
+        self.twin = instantiate(self.prepared)
         self._plain = PlainPython(operator, shape)
         self._failures: dict[str, float] = {}
 
@@ -42,8 +43,16 @@ class Probe:
         try:
             return [identities(self, point) for point in points]
         except _BrokenKernel as broken:
-            self._failures[str(broken)] = 0.0
+            self.fail(str(broken))
             return []
+
+    def fail(self, claim: str) -> None:
+        self._failures[claim] = 0.0
+
+    @property
+    def has_failures(self) -> bool:
+        """Then second derivatives have nothing sound to be compared with."""
+        return bool(self._failures)
 
     def failures(self) -> list[str]:
         """If compiling changed a result, then the other failures say nothing about the maths."""

@@ -164,3 +164,18 @@ def test_a_likelihood_with_that_condition_number_in_the_units_of_a_rough_guess()
     loss = np.trace(np.linalg.inv(truth) @ matrix) - np.linalg.slogdet(X)[1]
     found = root @ solved(rv.Problem(op.PositiveDefinite(n), loss)).x @ root.T
     assert_allclose(linalg.eigvalsh(found, truth), 1.0, atol=1e-3)
+
+
+@pytest.mark.parametrize("package", ["jax", "torch"])
+def test_split_inside_a_function_that_is_differentiated(package):
+    pytest.importorskip(package)
+    pair, derived = op.Product(op.Sphere(3), op.Euclidean(1, 2)), getattr(op, f"from_{package}")
+
+    def loss(x):
+        direction, shift = pair.split(x)
+        return direction[0, 0] + (shift[0, 0] - 1) ** 2 + (shift[0, 1] - 2) ** 2
+
+    result = rv.solve(rv.Problem(pair, derived(loss)), random_state=0)
+    assert np.allclose(result.x.ravel(), [-1, 0, 0, 1, 2], atol=1e-4)
+    with pytest.raises(ValueError, match=r"the product's shape \(5, 1\), got \(4, 1\)"):
+        rv.Problem(op.Sphere(4), derived(loss))

@@ -8,6 +8,8 @@ from scipy.sparse.csgraph import connected_components
 
 from rivmpl_nb import operators as op
 from rivmpl_nb._compile import instantiate
+from rivmpl_nb.operators._scores import sharing_scores
+from rivmpl_nb.operators.regularizers._on_parts import OnParts
 
 from .catalogue import CATALOGUE, admits, names
 from .kernels import filled, twin
@@ -189,3 +191,70 @@ def test_blocks_of_regularizers(name):
     assert not jacobian[labels[:, None] != labels].any()
     if name in ("l1", "l21", "frobenius", "nuclear"):
         assert_are_the_blocks(labels, jacobian)
+
+
+def test_blocks_of_parts():
+    manifold = op.Product(op.Euclidean(1, 2), op.Rotations(2, 2), op.Euclidean(1, 2))
+    assert list(manifold.blocks()) == [0, 1, 2, 2, 2, 2, 3, 3, 3, 3, 4, 5]
+    assert list(np.flatnonzero(manifold.flat_entries())) == [0, 1, 10, 11]
+    terms = OnParts([(op.Frobenius(), manifold.parts[2]), (op.L21(), manifold.parts[1])])
+    assert list(terms.blocks(manifold.shape)) == [0, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6]
+
+
+def test_patterns_of_sparse_data_are_tight():
+    shape, band = (40, 2), sparse.diags_array([1.0, 3.0, 1.0], offsets=[-1, 0, 1], shape=(40, 40))
+    once = np.kron(band.toarray(), np.eye(2))
+    forms = op.QuadraticForms(factors=list(np.eye(40)[:, None] @ band.toarray()))
+    for pattern, expected in [
+        (op.TraceQuadratic(band).hessian_sparsity(shape), once),
+        (op.TraceQuadratic(band.toarray()).hessian_sparsity(shape), once),
+        (op.LeastSquares(band, 0.0).hessian_sparsity(shape), once @ once),
+        (op.Affine(band).jacobian_sparsity(shape), once),
+        (op.RowDifferences().jacobian_sparsity(shape), np.eye(78, 80) + np.eye(78, 80, 2)),
+        (
+            op.QuadraticForms(factors=[band.tocsr()[[i]] for i in range(40)])
+            .prepared(shape)
+            .jacobian_sparsity(shape),
+            np.kron(band.toarray(), np.ones((1, 2))),
+        ),
+        (
+            op.Composition(op.QuadraticForms([band]), op.Affine(band))
+            .prepared(shape)
+            .hessian_sparsity(shape),
+            once @ once @ once,
+        ),
+    ]:
+        assert np.array_equal(pattern.toarray(), expected != 0.0)
+    assert forms.prepared(shape).jacobian_sparsity(shape) is None  # its factors are arrays
+
+
+def test_no_pattern_that_would_be_dense():
+    n = 100_000
+    long_row = sparse.vstack([sparse.eye_array(n), np.ones((1, n))])
+    assert op.LeastSquares(long_row, 0.0).hessian_sparsity((n, 1)) is None
+    assert op.Affine(long_row).jacobian_sparsity((n, 1)).nnz == 2 * n
+    assert op.TraceQuadratic(np.ones((9, 9))).hessian_sparsity((9, 1)) is None
+
+
+def test_hessian_products_of_operators_that_share_their_data():
+    rng, shape = np.random.default_rng(0), (6, 2)
+    b, (x, u, v), w = rng.standard_normal((4, 6)), rng.standard_normal((3, *shape)), np.ones((2, 2))
+    with sharing_scores():
+        smooth, gram = twin(op.FactoredQuadratic(b), shape), twin(op.OffDiagonalGram(b), shape)
+    gram.linearize(x, np.empty((2, 2)))
+    for d in (u, v, x):
+        assert_close(filled(smooth.hvp, shape, x, d), 2 * b.T @ b @ d)
+        assert_close(filled(gram.hvp, shape, x, w, d), 2 * b.T @ b @ d[:, ::-1])
+        assert_close(filled(smooth.gradient, shape, x), 2 * b.T @ b @ x)
+
+
+@pytest.mark.parametrize("d", [2, 3, 4])
+@pytest.mark.parametrize("length", [0.0, 1e-3, 1.0, 1e4])
+def test_a_rotation_retracts_to_the_polar_factor(d, length):
+    rng, rotations = np.random.default_rng(0), op.Rotations(5, d)
+    x, manifold = rotations.random_point(rng), twin(rotations, rotations.shape)
+    v = length * filled(manifold.project, x.shape, x, rng.standard_normal(x.shape))
+    left, _, right = np.linalg.svd((x + v).reshape(5, d, d))
+    assert_close(filled(manifold.retract, x.shape, x, v), (left @ right).reshape(x.shape), 1e-11)
+    rounded = filled(manifold.retract, x.shape, x.round(3), 0.0 * v)
+    assert rotations.infeasibility(rounded) < 1e-14 and np.abs(rounded - x).max() < 2e-3
