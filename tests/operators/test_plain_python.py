@@ -344,3 +344,9 @@ def test_a_torch_module_and_a_cut_graph():
         denoising(mapping=network)
     with pytest.raises(rv.OperatorError, match="cut off from its argument"):
         rv.solve(rv.Problem(SPHERE, from_torch(lambda x: x.detach().sum())), START)
+
+
+def test_a_function_splits_the_variables_of_a_product(library):
+    pair = op.Product(op.Sphere(3), op.Euclidean(2))
+    loss = library[1](lambda x: pair.split(x)[0][0, 0] + ((pair.split(x)[1] - 1) ** 2).sum())
+    assert rv.solve(rv.Problem(pair, loss), random_state=0).fun == pytest.approx(-1)
