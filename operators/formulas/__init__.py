@@ -6,6 +6,7 @@ A formula passes through these stages, of which only the last is compiled:
     refusals                 what to say about the rest
     shaping, selection       NumPy's rules for shapes, applied for one shape of X
     graph, products, sums    flat nodes, simplified, each of which exists once
+    fusion, linear_maps      many small nodes, as from a loop, as a few long ones
     recognition              the catalogue operator that a graph equals, if any
     schedule, tape           else a list of steps, each an ordinary mapping from `nodes`
     steps, sparsity          what each sweep needs of them, and where derivatives can be nonzero

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from rivmpl_nb._linalg import Indices
+
 from .._adapters import as_operator
 from .._derived import DerivedMapping
 from .._protocol import Mapping, NormMapping, Shape, Smooth
@@ -17,7 +19,9 @@ from ..mappings.part import Part
 from ..smooth.weighted_sum import WeightedSum
 from . import recognition
 from .expression import Expression
-from .graph import Graph, in_order
+from .fusion import fused
+from .graph import Graph, Node, in_order
+from .linear_maps import SELECTING, selected_entries
 from .schedule import tape_for
 from .shaping import Value, apply, evaluate, matrix_shape
 from .tape import Scalar
@@ -39,18 +43,25 @@ class Plan:
             raise ValueError(f"in {mapping!r}: {error}") from None
 
     @cached_property
+    def fused_root(self) -> Node:
+        return fused(self.graph, self.root)
+
+    @cached_property
     def in_catalogue(self) -> Mapping | None:
-        return recognition.equal_mapping(self.graph, self.root, self.output)
+        equal = recognition.equal_mapping(self.graph, self.root, self.output)
+        if equal or self.fused_root is self.root:
+            return equal
+        return recognition.equal_mapping(self.graph, self.fused_root, self.output)
 
     @cached_property
     def mapping(self) -> Mapping:
-        return self.in_catalogue or tape_for(self.graph, self.root, self.output)
+        return self.in_catalogue or tape_for(self.graph, self.fused_root, self.output)
 
     @cached_property
     def smooth(self) -> Smooth:
         parts, rest = recognition.smooth_parts(self.graph, self.root)
         if rest:
-            tape = tape_for(self.graph, rest, (1, 1))
+            tape = tape_for(self.graph, fused(self.graph, rest), (1, 1))
             parts.append((1.0, Scalar(tape, recognition.degree(rest) <= 2)))
         weights, terms = zip(*parts, strict=True)
         return terms[0] if weights == (1.0,) else WeightedSum(terms, weights)
@@ -205,6 +216,25 @@ class SmoothFormula(Planned, Smooth):
 
     def __repr__(self) -> str:
         return repr(self.mapping)
+
+
+def entries_of_x(mapping: Mapping, shape: Shape) -> Indices | None:
+    """The flat index in x of each entry, if the mapping only selects entries."""
+    if mapping.is_identity:
+        return np.arange(shape[0] * shape[1])
+    if isinstance(mapping, Part):
+        return np.arange(mapping.start, mapping.end)
+    if not isinstance(mapping, Formula):
+        return None
+    chain = [mapping.plan(shape).fused_root]
+    while chain[-1].kind in SELECTING:
+        chain += chain[-1].inputs
+    if chain.pop().kind != "input":
+        return None
+    entries = np.arange(shape[0] * shape[1]) if not chain else selected_entries(chain.pop())
+    for node in reversed(chain):
+        entries = entries[selected_entries(node)]
+    return entries
 
 
 def is_smooth(value: Any) -> bool:
