@@ -7,6 +7,7 @@ from ._protocol import Manifold, Mapping, Regularizer, Smooth
 from .formulas import vocabulary as _vocabulary
 from .manifolds.euclidean import Euclidean
 from .manifolds.generalized_stiefel import GeneralizedStiefel
+from .manifolds.hyperboloid import Hyperboloid
 from .manifolds.oblique import Oblique
 from .manifolds.positive_definite import PositiveDefinite
 from .manifolds.product import Product
@@ -40,6 +41,7 @@ from .regularizers.max import Max
 from .regularizers.mcp import MCP
 from .regularizers.nuclear import Nuclear
 from .regularizers.scad import SCAD
+from .regularizers.spectral import Spectral
 from .regularizers.weighted_l1 import WeightedL1
 from .smooth.factored_quadratic import FactoredQuadratic
 from .smooth.least_squares import LeastSquares
@@ -70,6 +72,7 @@ __all__ = [
     "GroupNorm",
     "Hinge",
     "Huber",
+    "Hyperboloid",
     "Identity",
     "LInfinity",
     "LeastSquares",
@@ -91,6 +94,7 @@ __all__ = [
     "Rotations",
     "RowDifferences",
     "Smooth",
+    "Spectral",
     "Sphere",
     "Stiefel",
     "SymplecticResidual",

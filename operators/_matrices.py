@@ -111,3 +111,10 @@ def symmetrize(a: Matrix, out: Matrix) -> None:
     for i in range(a.shape[0]):
         for j in range(i + 1):
             out[i, j] = out[j, i] = 0.5 * (a[i, j] + a[j, i])
+
+
+@kernel
+def transpose(a: Matrix, out: Matrix) -> None:
+    for j in range(a.shape[1]):
+        for i in range(a.shape[0]):
+            out[j, i] = a[i, j]

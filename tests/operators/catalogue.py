@@ -49,6 +49,8 @@ def admits(name, shape):
         return False
     if name.startswith(("row_differences", "composition")):
         return rows > 1
+    if name == "hyperboloid":
+        return columns > 1
     if name == "rotations":
         return rows % columns == 0
     if name == "positive_definite":
@@ -117,6 +119,14 @@ def rotations(rng, shape):
 @example(op.Manifold)
 def positive_definite(rng, shape):
     return Case(op.PositiveDefinite(shape[0]), lambda x: x - x.T)
+
+
+@example(op.Manifold)
+def hyperboloid(rng, shape):
+    return Case(
+        op.Hyperboloid(shape[0], shape[1] - 1),
+        lambda x: x[:, 0] ** 2 - np.sum(x[:, 1:] ** 2, axis=1) - 1,
+    )
 
 
 @example(op.Manifold)
@@ -227,6 +237,33 @@ def maximum(rng, shape):
 def l_infinity(rng, shape):
     return Case(
         op.LInfinity(0.7), lambda z: 0.7 * np.abs(z).max(), lambda cp, z: 0.7 * cp.max(cp.abs(z))
+    )
+
+
+@example(op.Regularizer, "columns", "rows")
+def maxima(rng, shape, of):
+    axis = ["columns", "rows"].index(of)
+    return Case(
+        op.Max(0.7, axis),
+        lambda z: 0.7 * z.max(axis).sum(),
+        lambda cp, z: 0.7 * cp.sum(cp.max(z, axis)),
+    )
+
+
+@example(op.Regularizer, "columns", "rows")
+def l_infinities(rng, shape, of):
+    axis = ["columns", "rows"].index(of) - 2
+    return Case(
+        op.LInfinity(0.7, axis),
+        lambda z: 0.7 * np.abs(z).max(axis).sum(),
+        lambda cp, z: 0.7 * cp.sum(cp.max(cp.abs(z), axis + 2)),
+    )
+
+
+@example(op.Regularizer)
+def spectral(rng, shape):
+    return Case(
+        op.Spectral(0.7), lambda z: 0.7 * np.linalg.norm(z, 2), lambda cp, z: 0.7 * cp.sigma_max(z)
     )
 
 

@@ -127,7 +127,7 @@ def test_projection_is_onto_the_kernel_of_the_constraint(name):
 def test_a_long_walk_does_not_drift(name):
     case, shape, rng = next(cases(name))
     manifold, x = twin(case.operator, shape), case.operator.random_point(rng)
-    for step in [1e3 if "symplectic" not in name else 0.1, *[0.01] * 2000]:
+    for step in [0.1 if name in ("symplectic_stiefel", "hyperboloid") else 1e3, *[0.01] * 2000]:
         manifold.linearize(x)
         u = step * rng.standard_normal(shape)
         if name == "positive_definite":  # steps of a fixed size would end at a singular matrix
