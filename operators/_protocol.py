@@ -59,6 +59,7 @@ class Manifold(Operator):
     """An embedded submanifold of the matrices of shape `shape`, with the Euclidean metric."""
 
     shape: Shape
+    has_preconditioner = False
 
     def random_point(self, rng: np.random.Generator) -> Matrix:
         raise NotImplementedError
@@ -117,10 +118,25 @@ class Manifold(Operator):
         """
         raise NotImplementedError
 
+    def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        """With `has_preconditioner`: the inverse of a metric that suits the manifold, times u.
+
+        It takes tangent vectors to tangent vectors, and is symmetric and positive definite.
+        """
+
     _required = ("project", "retract", "random_point")
     _interface = Interface(
         "Manifold",
-        [linearize, project, retract, normal_coordinates, normal_vector, hold_normal, weingarten],
+        [
+            linearize,
+            project,
+            retract,
+            normal_coordinates,
+            normal_vector,
+            hold_normal,
+            weingarten,
+            precondition,
+        ],
     )
 
 
