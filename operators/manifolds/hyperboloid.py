@@ -24,6 +24,8 @@ class Hyperboloid(Manifold):
     The normal at x is x with its first entry negated.
     """
 
+    has_preconditioner = True
+
     def __init__(self, count: int, d: int) -> None:
         self.count, self.d = _validate.count("count", count), _validate.count("d", d)
         self.shape = (self.count, self.d + 1)
@@ -68,3 +70,10 @@ class Hyperboloid(Manifold):
         for i in range(len(x)):
             row_scale(-_minkowski(x, normal, i) / row_dot(x, x, i), v, i, out, i)
             out[i, 0] = -out[i, 0]
+
+    def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        """For the hyperbolic metric: it turns a gradient into the hyperbolic gradient."""
+        for i in range(len(x)):
+            along = row_dot(x, u, i)
+            row_combine(1.0, u, along, x, out, i)
+            out[i, 0] = along * x[i, 0] - u[i, 0]

@@ -11,6 +11,7 @@ from rivmpl_nb._linalg import (
     dot,
     eigh,
     fill,
+    gemm,
     gemm_tn,
     inverse_cholesky,
     norm,
@@ -32,6 +33,8 @@ class PositiveDefinite(Manifold):
     step makes. Lower eigenvalues are lifted smoothly to between m / 4 and m / 2, and the rest of
     the step is kept, so a solve that meets the boundary slides along it.
     """
+
+    has_preconditioner = True
 
     def __init__(self, n: int) -> None:
         self.n = _validate.count("n", n)
@@ -66,6 +69,12 @@ class PositiveDefinite(Manifold):
 
     def weingarten(self, x: Matrix, normal: Matrix, v: Matrix, out: Matrix) -> None:
         fill(0.0, out)
+
+    def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        """X U X, for the affine-invariant metric."""
+        gemm(1.0, x, u, 0.0, self.axes)
+        gemm(1.0, self.axes, x, 0.0, out)
+        symmetrize(out, out)
 
     def retract(self, x: Matrix, v: Matrix, out: Matrix) -> None:
         combine(1.0, x, 1.0, v, out)

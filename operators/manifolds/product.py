@@ -8,7 +8,7 @@ import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._compile import Compiled
-from rivmpl_nb._linalg import Indices, Matrix
+from rivmpl_nb._linalg import Indices, Matrix, copy
 
 from .._adapters import as_operator
 from .._protocol import Manifold, Mapping, Shape
@@ -28,6 +28,7 @@ class _Factor(Compiled):
         self.manifold, self.start, self.normal_start = manifold, start, normal_start
         self.rows, self.columns = manifold.shape
         self.normal_rows, self.normal_columns = manifold.normal_shape()
+        self.has_preconditioner = manifold.has_preconditioner
 
     def part(self, x: Matrix) -> Matrix:
         return window(x, self.start, self.rows, self.columns)
@@ -62,6 +63,11 @@ class Product(Manifold):
         """The variables, for use in formulas and terms. They print as X0, X1 and so on."""
         places = enumerate(zip(self.starts, self.manifolds, strict=True))
         return tuple(Part(k, start, manifold.shape, self.shape) for k, (start, manifold) in places)
+
+    @property
+    def has_preconditioner(self) -> bool:  # type: ignore[override]
+        prepared = [factor.manifold for factor in getattr(self, "factors", ())]
+        return any(manifold.has_preconditioner for manifold in prepared or self.manifolds)
 
     def split(self, x: Any) -> tuple[Any, ...]:
         """A copy of each variable of a point, or of any matrix of its shape.
@@ -168,6 +174,13 @@ class Product(Manifold):
             factor.manifold.weingarten(
                 factor.part(x), factor.part(normal), factor.part(v), factor.part(out)
             )
+
+    def precondition(self, x: Matrix, u: Matrix, out: Matrix) -> None:
+        for factor in self.factors:
+            if factor.has_preconditioner:
+                factor.manifold.precondition(factor.part(x), factor.part(u), factor.part(out))
+            else:
+                copy(factor.part(u), factor.part(out))
 
     def __repr__(self) -> str:
         return f"Product({', '.join(map(repr, self.manifolds))})"

@@ -160,6 +160,11 @@ class _ManifoldAdapter(Adapter, Manifold):
         self.shape = _matrix_shape(self, "shape", shape)
         self.normal_shape()  # so that a mistake is reported now
 
+    @property
+    def has_preconditioner(self) -> bool:  # type: ignore[override]
+        is_offered = not self.is_builtin or self.original.has_preconditioner
+        return "precondition" in self.kernels and is_offered
+
     def random_point(self, rng: np.random.Generator) -> Matrix:
         name = f"the result of {type(self.original).__name__}.random_point"
         return _validate.dense(name, self.original.random_point(rng), vector_as_column=True)

@@ -1,4 +1,4 @@
-"""Which second derivatives and patterns a user's object offers.
+"""Which second derivatives, preconditioners and patterns a user's object offers.
 
 A class may use these names for something else. So a method counts only if its parameters have the
 protocol's names too, and any other is left alone.
@@ -16,7 +16,7 @@ from ..operators._protocol import Pattern, Shape
 from ..operators._subclasses import is_own_and_current
 from .forwarding import parameters_of
 
-PUBLIC_KERNELS = ("hvp", "weingarten")
+PUBLIC_KERNELS = ("hvp", "weingarten", "precondition")
 KERNELS = (*PUBLIC_KERNELS, "hold_weights", "vjp_change", "hold_normal")
 PATTERNS = ("jacobian_sparsity", "hessian_sparsity")
 _DIFFERENTIATED = {"value", "gradient", "value_and_gradient", "prox", "project"}

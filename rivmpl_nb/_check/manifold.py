@@ -1,11 +1,15 @@
 """The identities of a manifold."""
 
+from functools import partial
+
 import numpy as np
 
 from .._adapt import Adapter
 from .._linalg import Matrix
-from .probe import Probe, size
+from .probe import ALGEBRAIC, Probe, size
 from .second_order import check_weingarten
+
+_POWER_STEPS = 30
 
 
 def check_manifold(probe: Probe, x: Matrix) -> None:
@@ -44,11 +48,33 @@ def check_manifold(probe: Probe, x: Matrix) -> None:
     probe.equal("retract overwrites what linearize stored", probe.fill("project", x, u), v, length)
     _check_normal_space(probe, x, u, u - v)
     _check_nothing_is_missing(probe, x, u - v)
+    if probe.prepared.has_preconditioner and not probe.has_failures:
+        _check_preconditioner(probe, x, v, tangent_w)
     is_differenced = (
         isinstance(probe.prepared, Adapter) and "weingarten" not in probe.prepared.kernels
     )
     if not (is_differenced or probe.has_failures):
         check_weingarten(probe, x)
+
+
+def _check_preconditioner(probe: Probe, x: Matrix, v: Matrix, w: Matrix) -> None:
+    """For tangent v and w. The power method finds a negative direction that they would miss."""
+    probe.call("linearize", x)
+    precondition = partial(probe.fill, "precondition", x)
+    of_v, of_w = precondition(v), precondition(w)
+    probe.equal("precondition is not linear", precondition(v - 2.0 * w), of_v - 2.0 * of_w)
+    probe.equal("precondition does not give a tangent vector", probe.fill("project", x, of_v), of_v)
+    probe.adjoint("precondition is not symmetric on the tangent space", v, of_v, w, of_w)
+    if probe.has_failures or size(v) <= ALGEBRAIC * size(x):
+        return
+    largest = 0.0
+    for _ in range(_POWER_STEPS):
+        if not np.vdot(v, of_v) > 0.0:
+            probe.fail("precondition is not positive definite on the tangent space")
+            return
+        largest = max(largest, size(of_v) / size(v))
+        v = probe.fill("project", x, v - of_v / (2.0 * largest))
+        of_v = precondition(v)
 
 
 def _check_normal_space(probe: Probe, x: Matrix, u: Matrix, normal: Matrix) -> None:
