@@ -56,19 +56,20 @@ def _with_sizes(function: Callable[..., Any]) -> Offered:
 
 
 class Sameness:
-    """`==` or `!=` of a mapping, which Python's containers may ask for but NumPy may not."""
+    """`==` or `!=` of two mappings. Python's containers need its truth, which is that of `is`."""
 
-    def __init__(self, holds: bool, comparison: Callable[[], Any]) -> None:
+    def __init__(self, holds: bool, comparison: partial[Any]) -> None:
         self.holds, self.comparison = holds, comparison
 
     def __bool__(self) -> bool:
         return self.holds
 
     def __array__(self, *_: Any, **__: Any) -> Any:
-        return self.comparison()
+        return np.asarray(self.comparison())  # which refuses
 
     def __repr__(self) -> str:
-        return repr(self.holds)
+        function, left, right = self.comparison.args
+        return f"{left!r} {'==' if function is np.equal else '!='} {right!r}"
 
 
 def _equality(function: Callable[..., Any]) -> Callable[..., Any]:

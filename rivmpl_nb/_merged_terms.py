@@ -11,10 +11,11 @@ import numpy as np
 
 from ._compile import is_library
 from ._linalg import Indices, Matrix
-from .operators import L1, L21, Box, Frobenius, GroupNorm, Identity, Regularizer, WeightedL1
+from .operators import L1, L21, Ball, Box, Frobenius, GroupNorm, Identity, Regularizer, WeightedL1
 from .operators._broadcast import spread
 from .operators._protocol import Shape
-from .operators.formulas.formula import entries_of_x, plainest
+from .operators.formulas.formula import Formula, entries_of_x, plainest
+from .operators.formulas.splitting.convex_sets import NormBall
 
 if TYPE_CHECKING:
     from ._problem import Problem
@@ -54,9 +55,9 @@ class _Member(NamedTuple):
         return spread(np.atleast_2d(values), self.shape).ravel()
 
 
-def merged(problem: "Problem", fewest: int = _FEWEST) -> "tuple[Problem, list[Place]] | None":
+def merged(problem: "Problem") -> "tuple[Problem, list[Place]] | None":
     """An equal problem with fewer terms, and the place of each given term, if that is worth it."""
-    terms, places = merged_terms(problem.terms, problem.manifold, fewest)
+    terms, places = merged_terms(problem.terms, problem.manifold)
     if len(terms) == len(problem.terms):
         return None
     result = copy.copy(problem)
@@ -65,8 +66,9 @@ def merged(problem: "Problem", fewest: int = _FEWEST) -> "tuple[Problem, list[Pl
 
 
 def merged_terms(
-    terms: Sequence[Any], manifold: Any, fewest: int
+    terms: Sequence[Any], manifold: Any, gathers_bounds: bool = False
 ) -> tuple[list[tuple[Any, Any]], list[Place]]:
+    """If it `gathers_bounds`, even a few become one Box on x, as does one on scattered entries."""
     shape, is_flat, kinds = manifold.shape, None, defaultdict(list)
     for position, (regularizer, mapping) in enumerate(terms):
         in_x = entries_of_x(mapping, shape) if type(regularizer) is Box else None
@@ -78,7 +80,9 @@ def merged_terms(
             kinds["bounds", bool(is_flat[in_x].all())].append(member)
     result, places = list[tuple[Any, Any]](), dict[int, Place]()
     for kind, members in kinds.items():
-        if kind is None or len(members) < fewest:
+        is_gathered = gathers_bounds and members[0].in_x is not None
+        is_gathered &= len(members) > 1 or isinstance(members[0].mapping, Formula)
+        if kind is None or not (is_gathered or len(members) >= _FEWEST):
             for member in members:
                 places[member.position] = Place(len(result), slice(None), member.shape)
                 result.append((member.regularizer, member.mapping))
@@ -115,8 +119,8 @@ def _kind(member: _Member) -> Any:
         return WeightedL1
     if kind in (Frobenius, L21):
         return GroupNorm
-    if kind is Box:
-        return Box
+    if kind in (Box, Ball):
+        return kind
     settings = vars(regularizer)
     is_plain = all(isinstance(value, numbers.Real) for value in settings.values())
     if regularizer.is_separable and is_plain and is_library(kind.__module__):
@@ -130,7 +134,7 @@ def _stacked(members: list[_Member], term: int, shape: Shape) -> tuple[Any, list
         Place(term, np.arange(start, end), member.shape)
         for member, start, end in zip(members, ends, ends[1:], strict=False)
     ]
-    mapping = np.concatenate([member.mapping.ravel() for member in members])
+    mapping = np.concatenate([member.mapping for member in members], axis=None)
     return (_regularizer(members), plainest(mapping, shape)), places
 
 
@@ -148,6 +152,9 @@ def _regularizer(members: list[_Member]) -> Regularizer:
             labels.append(len(group_weights) + (groups := member.regularizer.blocks(member.shape)))
             group_weights += [member.regularizer.weight] * (groups.max() + 1)
         return GroupNorm(np.concatenate(labels), group_weights)
+    if isinstance(first, Ball):
+        labels = [member.flat(k) for k, member in enumerate(members)]
+        return NormBall(GroupNorm(np.concatenate(labels), [m.regularizer.radius for m in members]))
     return first
 
 

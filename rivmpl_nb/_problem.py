@@ -1,7 +1,7 @@
 """A problem: a manifold, a smooth term and any number of regularized mappings."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,9 +10,11 @@ import numpy as np
 from . import _memory, _validate
 from ._compile import instantiate
 from ._linalg import Matrix
+from ._whole_problem import split_problem
 from .operators import Manifold, Mapping, Regularizer, Smooth, Zero
 from .operators._adapters import as_operator
 from .operators._protocol import Shape, TiledMapping
+from .operators.formulas.expression import text_of
 from .operators.formulas.formula import as_smooth, plainest
 from .operators.regularizers._on_tiles import consumer_for
 
@@ -35,13 +37,21 @@ class Published:
 class Problem:
     """Minimize `smooth(x) + sum(regularizer(mapping(x)) for regularizer, mapping in terms)`.
 
+    Give `minimize` and `subject_to` as they stand on paper, and the problem splits them into those.
+
     Args:
         manifold: where x lives.
         smooth: the differentiable part, if there is one: a smooth term, or a formula for a number.
         terms: pairs (regularizer, mapping). A mapping may be a formula, such as `A @ X - B`.
+        minimize: the whole objective as one formula, with its kinks, in place of `smooth`.
+        subject_to: comparisons of formulas, such as `X >= 0` and `C @ X == D`.
         start: the default starting point, or a function from a NumPy random generator to one.
             Without it, a solve starts at a random point.
     """
+
+    # Where the parts of `minimize` and `subject_to` lie among the terms.
+    _kinks: Sequence[Any] = ()
+    _constraints: Sequence[Any] = ()
 
     def __init__(
         self,
@@ -49,16 +59,26 @@ class Problem:
         smooth: Any = None,
         terms: Iterable[tuple[Any, Any]] = (),
         *,
+        minimize: Any = None,
+        subject_to: Iterable[Any] = (),
         start: Any | Callable[[np.random.Generator], Any] = None,
     ) -> None:
         self.manifold = as_operator("manifold", manifold, Manifold)
         self.shape = self.manifold.shape
-        smooth = Zero() if smooth is None else as_smooth("smooth", smooth)
-        _check_shape("smooth", smooth, self.shape)
-        self.smooth: Smooth = plainest(smooth, self.shape)
+        if smooth is not None and minimize is not None:
+            raise TypeError(
+                "give the objective as minimize, or its smooth part as smooth, not both"
+            )
         if not isinstance(terms, Iterable):
             raise TypeError(f"terms must be a list of (regularizer, mapping) pairs, got {terms!r}")
         self.terms = tuple(self._term(f"terms[{i}]", pair) for i, pair in enumerate(terms))
+        split = split_problem(self.manifold, minimize, subject_to, len(self.terms))
+        self.terms += tuple(Term(*term) for term in split.terms)
+        self._kinks, self._constraints = split.kinks, split.constraints
+        name, smooth = ("smooth", smooth) if minimize is None else ("minimize", split.smooth)
+        smooth = Zero() if smooth is None else as_smooth(name, smooth)
+        _check_shape(name, smooth, self.shape)
+        self.smooth: Smooth = plainest(smooth, self.shape)
         self.manifold = self.manifold.suited_to(self.objective)
         self._start = start if start is None or callable(start) else self._point("start", start)
         self._published = Published()
@@ -71,6 +91,39 @@ class Problem:
             if not (term.regularizer.is_zero or term.regularizer.is_constraint):
                 total += _penalty(term, x)
         return float(total)
+
+    def kinks(self, result: Any) -> list[Matrix]:
+        """For each kink of `minimize`, in the order written, its argument with the exact zeros."""
+        z = self._per_term(result, "z")
+        return [sign * place.z(z) + 0.0 for place, sign in self._kinks]
+
+    def multipliers(self, result: Any) -> list[Any]:
+        """For each comparison of `subject_to`, its Lagrange multiplier, in its shape.
+
+        The Lagrangian adds it times F - G for `F <= G` and `F == G`, and times G - F for `F >= G`,
+        so that of an inequality is never negative. A constant side of `==` counts as G.
+        """
+        xi = self._per_term(result, "xi")
+        return [multiplier.of(place.xi(xi)) for place, multiplier in self._constraints]
+
+    def _per_term(self, result: Any, name: str) -> Sequence[Matrix]:
+        if (found := getattr(result, name, None)) is None:
+            raise TypeError(f"result must be a Result, got {type(result).__name__}")
+        if len(found) != len(self.terms):
+            raise ValueError(
+                f"result is of a problem with {len(found)} terms, but this has {len(self.terms)}"
+            )
+        return found
+
+    def __str__(self) -> str:
+        if not (self._kinks or self._constraints):
+            return repr(self)
+        lines = [f"Problem on {self.manifold!r}", f"  smooth: {self.smooth!r}"]
+        lines += [
+            f"  terms[{i}]: {t.regularizer!r} of {text_of(t.mapping)}"
+            for i, t in enumerate(self.terms)
+        ]
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         terms = ", ".join(f"({regularizer!r}, {mapping!r})" for regularizer, mapping in self.terms)

@@ -18,9 +18,11 @@ _INFIX = {
     "matmul": ("@", _PRODUCT),
     "power": ("**", _POWER),
 }
-_METHODS = ("sum", "mean", "reshape", "ravel")
+_METHODS = ("sum", "mean", "max", "min", "reshape", "ravel")
 _MODULES = {
     **dict.fromkeys(("inv", "solve", "slogdet"), "np.linalg."),
+    **dict.fromkeys(("norm", "vector_norm", "matrix_norm"), "np.linalg."),
+    "abs": "",
     **dict.fromkeys(("expit", "log_expit", "erf"), "special."),
 }
 
@@ -70,6 +72,10 @@ def from_table(table: list[tuple[str, list[Any], dict[str, Any]]]) -> Expression
 def text_of(operand: Any) -> str:
     is_named = hasattr(operand, "_symbol") and not hasattr(operand, "_written_as")
     return operand._symbol if is_named else brief(operand)
+
+
+def text_of_operand(operand: Any) -> str:
+    return repr(operand) if isinstance(operand, Expression) else _leaf(operand)[0]
 
 
 def _leaf(operand: Any) -> tuple[str, int]:

@@ -17,25 +17,84 @@ from ..mappings.identity import Identity
 from ..mappings.outer_product import OuterProduct
 from ..mappings.part import Part
 from ..smooth.weighted_sum import WeightedSum
-from . import recognition
+from . import recognition, refusals
 from .expression import Expression
 from .fusion import fused
-from .graph import Graph, Node, in_order
+from .graph import Graph, Node, in_order, with_kinks
+from .kinks import KINKS
 from .linear_maps import SELECTING, selected_entries
 from .schedule import tape_for
 from .shaping import Value, apply, evaluate, matrix_shape
 from .tape import Scalar
 
 
-class Plan:
-    """A mapping's graph for one shape of X, and the operators that compute it."""
+class Reader:
+    """Builds the graph of mappings, for one shape of X."""
 
-    def __init__(self, mapping: Mapping, shape: Shape) -> None:
+    def __init__(self, shape: Shape) -> None:
         self.graph = Graph(shape)
         # By the `id` of each operand. A composition reads formulas anew, and at other values of X.
         self._values: dict[Value, dict[int, Value]] = {}
         self._matrices: set[int] = set()  # the operands that NumPy would hold as an `np.matrix`
+        self._kinks: dict[Node, Expression] = {}
+
+    def _value(self, operand: Any, x: Value) -> Value:
+        """The operand at x. Catalogue mappings that a formula could spell are seen through."""
+        graph, kind = self.graph, type(operand)
+        if isinstance(operand, Formula):
+            return self._expression(operand.expression, x)
+        if not isinstance(operand, Mapping):
+            if isinstance(operand, np.matrix):
+                self._matrices.add(id(operand))
+                operand = np.asarray(operand)
+            return Value(operand, operand.shape)
+        if isinstance(operand, Composition):
+            entries, shape = self._value(operand.inner, x)
+            return self._value(operand.outer, Value(entries, matrix_shape(shape)))
+        operand.check_shape(matrix_shape(x.shape))
+        if kind is Identity:
+            return x
+        if isinstance(operand, Part):
+            size = operand.end - operand.start
+            return Value(
+                graph.slice(x.entries, operand.start, size), (operand.rows, operand.columns)
+            )
+        if isinstance(operand, Affine):
+            product = evaluate(graph, "matmul", [self._value(operand.matrix, x), x], {})
+            return evaluate(graph, "subtract", [product, self._value(operand.target, x)], {})
+        if kind is OuterProduct:
+            return evaluate(graph, "matmul", [x, evaluate(graph, "transpose", [x], {})], {})
+        return apply(graph, operand, x)
+
+    def _expression(self, expression: Expression, x: Value) -> Value:
+        values = self._values.setdefault(x, {})
+        for part in expression.parts(known=values):
+            try:
+                for operand in part.operands:
+                    if id(operand) not in values:
+                        values[id(operand)] = self._value(operand, x)
+                operands = [values[id(operand)] for operand in part.operands]
+                values[id(part)] = evaluate(self.graph, part.function, operands, part.options)
+                if part.function in KINKS:
+                    self._kinks.setdefault(values[id(part)].entries, part)
+                if any(id(operand) in self._matrices for operand in part.operands):
+                    _check_matrix_class(part.function, operands, values[id(part)])
+                    self._matrices.update([id(part)] if values[id(part)].shape else [])
+            except (ValueError, IndexError, TypeError) as error:
+                raise ValueError(f"in {part!r}: {error}") from None
+        return values[id(expression)]
+
+
+class Plan(Reader):
+    """A mapping's graph for one shape of X, and the operators that compute it."""
+
+    def __init__(self, mapping: Mapping, shape: Shape) -> None:
+        super().__init__(shape)
         self.root, shape_in_numpy = self._value(mapping, Value(self.graph.input, shape))
+        if self._kinks and (kinked := with_kinks([self.root])):
+            raise refusals.of_kink(
+                next(part for node, part in self._kinks.items() if node in kinked)
+            )
         self._values.clear()
         try:
             self.output = matrix_shape(shape_in_numpy)
@@ -78,50 +137,6 @@ class Plan:
             if node.kind == "operator"
             or (node.kind == "left" and node.size >= node.data[0].shape[0] * self.graph.shape[1])
         ]
-
-    def _value(self, operand: Any, x: Value) -> Value:
-        """The operand at x. Catalogue mappings that a formula could spell are seen through."""
-        graph, kind = self.graph, type(operand)
-        if isinstance(operand, Formula):
-            return self._expression(operand.expression, x)
-        if not isinstance(operand, Mapping):
-            if isinstance(operand, np.matrix):
-                self._matrices.add(id(operand))
-                operand = np.asarray(operand)
-            return Value(operand, operand.shape)
-        if isinstance(operand, Composition):
-            entries, shape = self._value(operand.inner, x)
-            return self._value(operand.outer, Value(entries, matrix_shape(shape)))
-        operand.check_shape(matrix_shape(x.shape))
-        if kind is Identity:
-            return x
-        if isinstance(operand, Part):
-            size = operand.end - operand.start
-            return Value(
-                graph.slice(x.entries, operand.start, size), (operand.rows, operand.columns)
-            )
-        if isinstance(operand, Affine):
-            product = evaluate(graph, "matmul", [self._value(operand.matrix, x), x], {})
-            return evaluate(graph, "subtract", [product, self._value(operand.target, x)], {})
-        if kind is OuterProduct:
-            return evaluate(graph, "matmul", [x, evaluate(graph, "transpose", [x], {})], {})
-        return apply(graph, operand, x)
-
-    def _expression(self, expression: Expression, x: Value) -> Value:
-        values = self._values.setdefault(x, {})
-        for part in expression.parts(known=values):
-            try:
-                for operand in part.operands:
-                    if id(operand) not in values:
-                        values[id(operand)] = self._value(operand, x)
-                operands = [values[id(operand)] for operand in part.operands]
-                values[id(part)] = evaluate(self.graph, part.function, operands, part.options)
-                if any(id(operand) in self._matrices for operand in part.operands):
-                    _check_matrix_class(part.function, operands, values[id(part)])
-                    self._matrices.update([id(part)] if values[id(part)].shape else [])
-            except (ValueError, IndexError, TypeError) as error:
-                raise ValueError(f"in {part!r}: {error}") from None
-        return values[id(expression)]
 
 
 def _check_matrix_class(function: str, operands: list[Value], result: Value) -> None:
@@ -201,8 +216,9 @@ class SmoothFormula(Planned, Smooth):
             )
         if plan.has_norm:
             raise ValueError(
-                f"{self!r} holds a norm, which has a kink at zero. Make it a term: op.Frobenius "
-                "for the norm of a mapping, op.L21 for those of its rows, or op.L1 for its entries"
+                f"{self!r} holds a norm, which has a kink at zero. Write it with np.linalg.norm in "
+                "minimize, or make it a term: op.Frobenius for the norm of a mapping, op.L21 for "
+                "those of its rows, or op.L1 for its entries"
             )
 
     def working_entries(self, shape: Shape) -> int:

@@ -20,10 +20,12 @@ formula, unless they are so large or small that this could change the range.
     product      two      count, m, k, n
     sampled      two      depth, rows, columns
     operator     one      mapping, the shape of its input
+    kink         any      a `Kink`, and the constant operand if there is one. It never runs.
 """
 
+import math
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -60,6 +62,15 @@ def in_order(roots: Iterable[Item], inputs: Callable[[Item], Iterable[Item]]) ->
         elif id(item) not in done:
             pending += [(item, True), *((part, False) for part in [*inputs(item)][::-1])]
     return list(done.values())
+
+
+def with_kinks(roots: Iterable[Node]) -> set[Node]:
+    """The kinks beneath the roots, and all that is computed from them."""
+    found: set[Node] = set()
+    for node in in_order(roots, lambda node: node.inputs):
+        if node.kind == "kink" or not found.isdisjoint(node.inputs):
+            found.add(node)
+    return found
 
 
 def terms_of(node: Node) -> tuple[list[tuple[float, Node]], Matrix | None]:
@@ -193,6 +204,15 @@ class Graph:
         if node.kind in ("transpose", "sum"):
             return self.scaled(weight, self.total(node.inputs[0]))
         return self.scaled(weight, self.node("sum", 1, (node,), 1, length, 1))
+
+    def sum_over(self, node: Node, shape: tuple[int, ...], axes: Sequence[int]) -> Node:
+        if math.prod(shape[k] for k in axes) == node.size:
+            return self.total(node)
+        sizes = list(shape)
+        for k in axes:
+            node = self.sum(node, math.prod(sizes[:k]), sizes[k], math.prod(sizes[k + 1 :]))
+            sizes[k] = 1
+        return node
 
     def total(self, node: Node) -> Node:
         return self.sum(node, 1, node.size, 1)

@@ -54,6 +54,23 @@ def selected_entries(node: Node) -> Indices:
     return entries.reshape(before, 1, after).repeat(length, axis=1).ravel()
 
 
+def pulled_back(node: Node, weights: Matrix) -> list[tuple[Node, Any]] | None:
+    """The adjoint of a linear node, for each input. One weight stands for all, and may stay one."""
+    if node.kind == "combination":
+        return [(part, w * weights) for w, part in zip(node.data[0], node.inputs, strict=True)]
+    if node.kind == "weighting":
+        return [(node.inputs[0], node.data[0] * weights)]
+    if weights.size == 1 and node.kind in ("sum", "transpose", "stack"):
+        return [(part, weights) for part in node.inputs]
+    if matrix_entries(node) == np.inf:
+        return None
+    weights = np.broadcast_to(weights, node.size)
+    return [
+        (b.source, np.bincount(b.columns, b.weights * weights[b.rows], b.source.size))
+        for b in _blocks(node)
+    ]
+
+
 def _blocks(node: Node) -> list[Block]:
     source, own = node.inputs[0], np.arange(node.size)
     if node.kind in SELECTING:

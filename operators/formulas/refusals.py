@@ -9,36 +9,36 @@ from typing import Any
 import numpy as np
 
 from .._protocol import Mapping
-from .expression import text_of
+from .expression import Expression, text_of
 
-_TERM = "has a kink, so it cannot be part of a mapping. Make it a term:"
-_COMPARISON = "is a comparison, which cannot be part of a mapping."
-_BOUND = "take a further variable t with op.Product, and the constraint (op.Box({}=0), F - t)"
+_TERM = "has a kink, so it cannot be part of a mapping. Put it in minimize, or make it a term:"
+_KINK = "has a kink, and is not available in formulas."
 # By the last part of a function's name. That only chooses the advice, never a meaning.
 _ADVICE = {
-    "absolute abs fabs": f"{_TERM} (op.L1(weight), F) for the sum of abs(F), or op.Huber, "
-    "op.WeightedL1 or op.LInfinity in its place",
-    "maximum fmax": f"{_TERM} (op.Hinge(weight), -F) for the sum of maximum(F, 0), or "
+    "abs": f"{_TERM} (op.L1(weight), F) for the sum of abs(F), or op.Huber, op.WeightedL1 or "
+    "op.LInfinity in its place",
+    "maximum": f"{_TERM} (op.Hinge(weight), -F) for the sum of maximum(F, 0), or "
     "(op.Max(), np.stack([F, G])) for the larger of two numbers. np.logaddexp(F, G) is a smooth "
     "maximum",
-    "minimum fmin": f"{_TERM} (op.Hinge(weight), F) for the sum of -minimum(F, 0), or "
+    "minimum": f"{_TERM} (op.Hinge(weight), F) for the sum of -minimum(F, 0), or "
     "(op.Max(), -np.stack([F, G])) to maximize the smaller of two numbers. -np.logaddexp(-F, -G) "
     "is a smooth minimum",
-    "clip": f"{_TERM} (op.Box(lower, upper), F) keeps F within bounds, and op.Hinge penalizes "
-    "what lies beyond one",
-    "max amax nanmax": f"{_TERM} (op.Max(), F), or op.LInfinity for the largest abs(F)",
-    "min amin nanmin": f"{_TERM} (op.Max(), -F) maximizes the smallest entry of F",
-    "norm vector_norm matrix_norm hypot": f"{_TERM} (op.Frobenius(weight), F), or op.L21 for the "
-    "norms of the rows, op.L1, op.LInfinity or op.Nuclear. For the square of a norm, write "
-    "(F**2).sum()",
-    "svd svdvals": f"{_TERM} (op.Nuclear(weight), F) for the sum of the singular values",
+    "max": f"{_TERM} (op.Max(weight, axis), F), or op.LInfinity for the largest abs(F)",
+    "min": f"{_TERM} (op.Max(weight, axis), -F) maximizes the smallest entries of F",
+    "norm vector_norm matrix_norm": f"{_TERM} (op.Frobenius(weight), F), or op.L21 for the norms "
+    "of the rows, op.L1, op.LInfinity, op.Nuclear or op.Spectral. Formulas take the norms of "
+    "np.linalg",
+    "fmax fmin nanmax nanmin": f"{_KINK} Write np.maximum, np.minimum, F.max() or F.min()",
+    "hypot": f"{_KINK} Write np.linalg.norm(np.stack([F, G]), axis=0)",
+    "clip": f"{_KINK} Constraints, or the term (op.Box(lower, upper), F), keep F within bounds, "
+    "and np.maximum or op.Hinge penalizes what lies beyond one",
+    "svd svdvals": f"{_KINK} np.linalg.norm(F, 'nuc') and op.Nuclear are the sum of the singular "
+    "values, and np.linalg.norm(F, 2) and op.Spectral the largest",
     "sign heaviside count_nonzero not_equal": "jumps, so it cannot be part of a mapping. To make "
     "entries zero, use the term (op.L1(weight), F) or op.MCP",
     "floor ceil rint round around trunc": "jumps, so it cannot be part of a mapping",
     "where": "jumps unless its condition is constant, as in np.where(mask, F, G)",
-    "less less_equal greater greater_equal": f"{_COMPARISON} A constraint is a term: "
-    "(op.Box(lower, upper), F)",
-    "equal": f"{_COMPARISON} The constraint F = G is the term (op.Box(0, 0), F - G)",
+    "less greater": "jumps, so it cannot be part of a mapping. A constraint takes <= or >=",
     "iter": "fails: a mapping is not iterable, since its length is not known yet. Index it, or use "
     "F.sum(axis=0)",
     "det": "is not available in formulas. Its logarithm is np.linalg.slogdet(F)[1]",
@@ -47,14 +47,6 @@ _ADVICE = {
     "softmax": "is not available in formulas. Write np.exp(F) / np.exp(F).sum(axis, keepdims=True) "
     "where exp(F) cannot overflow",
 }
-# op.Max takes the largest of all entries, so it is no advice for the largest of each row.
-_ALONG_AN_AXIS = {
-    "max amax nanmax": "has a kink, and no regularizer takes it along an axis. To minimize the "
-    f"maxima, {_BOUND.format('upper')}",
-    "min amin nanmin": "has a kink, and no regularizer takes it along an axis. To maximize the "
-    f"minima, {_BOUND.format('lower')}",
-}
-_REDUCTIONS = {"maximum": "max", "fmax": "max", "minimum": "min", "fmin": "min"}
 _UNKNOWN = (
     "is not available in formulas. Write it as an op.PythonMapping or a class, and apply that to a "
     "formula F with op.Composition(mapping, F)"
@@ -70,16 +62,16 @@ def of_call(function: Any, arguments: tuple[Any, ...], keywords: Any) -> TypeErr
     mappings = " and ".join([text_of(a) for a in given if isinstance(a, Mapping)][:3])
     if callers := _callers():  # the user wrote the outermost, not what that tries
         return TypeError(_about_conversion(mappings, callers))
-    name = title = function.__name__.replace("absolute", "abs")
-    axis = keywords.get("axis", arguments[1] if len(arguments) > 1 else None)
+    name = title = function.__name__
     if isinstance(ufunc := getattr(function, "__self__", None), np.ufunc):
-        title = f"{ufunc.__name__}.{name}"
-        name = _REDUCTIONS.get(ufunc.__name__, "") if name == "reduce" else ""
-        axis = keywords.get("axis", 0)
+        name, title = "", f"{ufunc.__name__}.{name}"
     elif (getattr(function, "__module__", None) or "").startswith("numpy."):
         title = f"{_public(function.__module__)}.{name}"
-    advice = _advice(name, _ALONG_AN_AXIS) if axis is not None else None
-    return TypeError(f"{title} of {mappings} {advice or _advice(name, _ADVICE) or _UNKNOWN}.")
+    return TypeError(f"{title} of {mappings} {_advice(name) or _UNKNOWN}.")
+
+
+def of_kink(part: Expression) -> ValueError:
+    return ValueError(f"{part!r} {_advice(part.function)}.")
 
 
 def as_array(mapping: Mapping) -> np.ndarray:
@@ -108,15 +100,19 @@ def _about_conversion(text: str, callers: list[FrameType]) -> str:
     if not public:
         return f"{text} is a mapping, not an array. {joining}, and write A @ F, not A.dot(F)."
     module, name = public[0]
-    advice = _advice(name, _ADVICE) or (
+    advice = _advice(name) or (
         f"needs an array of numbers, but this is a mapping. {joining}. A function that formulas "
         "lack can be an op.PythonMapping"
     )
     return f"{module}.{name} of {text} {advice}."
 
 
-def _advice(name: str, table: dict[str, str]) -> str | None:
-    return next((advice for names, advice in table.items() if name in names.split()), None)
+def _advice(name: str) -> str | None:
+    return next((advice for names, advice in _ADVICE.items() if name in names.split()), None)
+
+
+def is_called_by_a_library() -> bool:
+    return bool(_callers())
 
 
 def _callers() -> list[FrameType]:

@@ -12,6 +12,7 @@ from .nodes.binary import Binary
 from .nodes.entrywise import Function, Square, Weighting
 from .nodes.linear import Axis, Gather, LeftProduct, RightProduct, Transpose
 from .nodes.pairs import EntrywiseProduct, MatrixProduct, SampledProduct
+from .nodes.positive_power import PositivePower
 from .products import Factor, is_transposed
 from .steps import INPUT, OUTPUT, Offset, Place, Step
 from .tape import Tape
@@ -124,6 +125,8 @@ def _single(node: Node, size: int) -> tuple[Mapping, int]:
             return Axis(length * after), before
         case "weighting", weights, drops:
             return Weighting(np.ascontiguousarray(weights), drops), size
+        case "function", "positive_power", exponents:
+            return PositivePower(exponents), size
         case "function", name, parameters:
             return Function(name, parameters), size
         case "left", matrix:

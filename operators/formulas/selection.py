@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,13 @@ JOINS = {
     "hstack": (),
     "column_stack": (),
 }
+
+
+def mover(function: str, options: dict[str, Any]) -> Callable[[Any], Any]:
+    """For "index" or one of SELECTIONS."""
+    if function == "index":
+        return lambda array: array[options["key"]]
+    return partial(getattr(np, function), **options)
 
 
 def selected(move: Callable[[Any], Any], shape: tuple[int, ...]) -> Indices:

@@ -14,10 +14,11 @@ from rivmpl_nb._linalg import Matrix
 from .._protocol import Mapping, Shape
 from . import products
 from .graph import Graph, Node
+from .kinks import KINKS, REDUCING_KINKS, Kink, reduced_shape, reduction, smooth_power
 from .nodes.entrywise import FUNCTIONS
 from .nodes.inverse import Inverse, LogDeterminant
 from .products import Factor, constant_factor, flat
-from .selection import JOINS, SELECTIONS, joined, selected
+from .selection import JOINS, SELECTIONS, joined, mover, selected
 
 BINARY = ("add", "subtract", "multiply", "divide", "power", "logaddexp")
 # Each of these is p * function(q * F).
@@ -60,6 +61,8 @@ def matrix_shape(shape: tuple[int, ...]) -> Shape:
 
 def evaluate(graph: Graph, function: str, operands: list[Value], options: Any) -> Value:
     a, b = operands[0], operands[-1]
+    if function in KINKS:
+        return _kink(graph, function, operands, options)
     if function in BINARY:
         return _binary(graph, function, a, b)
     if function.endswith(".outer"):
@@ -81,11 +84,24 @@ def apply(graph: Graph, mapping: Mapping, x: Value) -> Value:
     return Value(graph.node("operator", math.prod(output), (x.entries,), mapping, shape), output)
 
 
+def _kink(graph: Graph, function: str, operands: list[Value], options: Any) -> Value:
+    a = operands[0]
+    if function in REDUCING_KINKS:
+        kink = reduction(function, a.shape, **options)
+        shape = kink.reduced(options.get("keepdims", False))
+        return Value(graph.node("kink", math.prod(shape), (a.entries,), kink), shape)
+    *aligned, shape = _aligned(graph, a, operands[-1])
+    given = [_broadcast(graph, c, shape) for c in aligned[: len(operands)]]
+    nodes = tuple(c for c in given if isinstance(c, Node))
+    constants = (c for c in given if not isinstance(c, Node))
+    return Value(graph.node("kink", math.prod(shape), nodes, Kink(function), *constants), shape)
+
+
 def _unary(graph: Graph, function: str, node: Node) -> Node:
     if function in ("negative", "positive"):
         return graph.scaled(-1.0 if function == "negative" else 1.0, node)
     if function == "square":
-        return graph.entrywise(node, node)
+        return _times(graph, node, node, False)
     outer, function, inner = _SCALED.get(function, (1.0, function, 1.0))
     return graph.scaled(outer, graph.function(graph.scaled(inner, node), function))
 
@@ -106,7 +122,7 @@ def _binary(graph: Graph, function: str, left: Value, right: Value) -> Value:
     elif function == "divide":
         node = _quotient(graph, a, b, drops)
     elif isinstance(a, Node):
-        node = graph.power(a, b)
+        node = smooth_power(graph, a, b) or graph.power(a, b)
     elif a.min() > 0.0:
         node = graph.function(graph.weighting(b, np.log(a)), "exp")
     else:
@@ -130,7 +146,7 @@ def _quotient(graph: Graph, a: Any, b: Any, drops: bool) -> Node:
 
 def _times(graph: Graph, a: Any, b: Any, drops: bool) -> Node:
     if isinstance(a, Node) and isinstance(b, Node):
-        return graph.entrywise(a, b)
+        return (a is b and smooth_power(graph, a, np.full(1, 2.0))) or graph.entrywise(a, b)
     return graph.weighting(a, b, drops) if isinstance(a, Node) else graph.weighting(b, a, drops)
 
 
@@ -217,8 +233,7 @@ def _select(graph: Graph, function: str, a: Value, options: Any) -> Value:
             f"{a.shape}. For a diagonal matrix, write np.diag(F[:, 0])"
         )
     key = options.get("key", ())
-    move = (lambda c: c[key]) if function == "index" else partial(getattr(np, function), **options)
-    numbers = selected(move, a.shape)
+    numbers = selected(mover(function, options), a.shape)
     if not numbers.size:
         raise ValueError(f"the result for an operand of shape {a.shape} is empty")
     # A zero of the function's own reads an entry that is needed anyway, with a weight of 0.
@@ -236,13 +251,8 @@ def _sum(graph: Graph, a: Value, axis: Any = None, keepdims: bool = False) -> Va
     if not a.shape and axis in (0, -1):  # NumPy allows these for a number
         return a
     axes = range(len(a.shape)) if axis is None else normalize_axis_tuple(axis, len(a.shape))
-    node, sizes = a.entries, list(a.shape)
-    if math.prod(sizes[k] for k in axes) == node.size:
-        node, sizes = graph.total(node), [1] * len(sizes)
-    for k in axes:
-        node = graph.sum(node, math.prod(sizes[:k]), sizes[k], math.prod(sizes[k + 1 :]))
-        sizes[k] = 1
-    return Value(node, tuple(size for k, size in enumerate(sizes) if keepdims or k not in axes))
+    shape = reduced_shape(a.shape, axes, keepdims)
+    return Value(graph.sum_over(a.entries, a.shape, axes), shape)
 
 
 def _mean(graph: Graph, a: Value, **options: Any) -> Value:
@@ -252,6 +262,13 @@ def _mean(graph: Graph, a: Value, **options: Any) -> Value:
 
 def _reshape(graph: Graph, a: Value, shape: Any = -1) -> Value:
     return a.reshaped(np.broadcast_to(0, a.shape).reshape(shape).shape)
+
+
+def _zeros_like(graph: Graph, a: Value, shape: Any = None) -> Value:
+    zeros = np.zeros(a.shape if shape is None else shape)
+    if not zeros.size:
+        raise ValueError("the result is empty")
+    return Value(graph.constant(zeros.ravel()), zeros.shape)
 
 
 def _diff(graph: Graph, a: Value, n: int = 1, axis: int = -1) -> Value:
@@ -327,6 +344,7 @@ _OTHERS: dict[str, Any] = {
     "mean": _mean,
     "reshape": _reshape,
     "ravel": _reshape,
+    "zeros_like": _zeros_like,
     "diff": _diff,
     "trace": _trace,
     "matmul": _matmul,

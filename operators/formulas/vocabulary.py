@@ -14,6 +14,7 @@ from rivmpl_nb import _validate
 from .._adapters import as_operator
 from .._protocol import Mapping, Smooth
 from . import refusals
+from .comparison import Comparison
 from .expression import Expression
 from .formula import Formula, is_smooth
 from .nodes.smooth_value import SmoothValue
@@ -34,6 +35,14 @@ _FUNCTIONS: dict[Any, _Entry] = {
     **{getattr(np, name): _Entry(name, 1, options) for name, options in JOINS.items()},
     np.sum: _Entry("sum", 1, ("axis", "keepdims")),
     np.mean: _Entry("mean", 1, ("axis", "keepdims")),
+    **dict.fromkeys((np.max, np.amax), _Entry("max", 1, ("axis", "keepdims"))),
+    **dict.fromkeys((np.min, np.amin), _Entry("min", 1, ("axis", "keepdims"))),
+    np.maximum.reduce: _Entry("max", 1, ("axis", "keepdims"), (("axis", 0),)),
+    np.minimum.reduce: _Entry("min", 1, ("axis", "keepdims"), (("axis", 0),)),
+    np.linalg.norm: _Entry("norm", 1, ("ord", "axis", "keepdims")),
+    np.linalg.vector_norm: _Entry("vector_norm", 1, ("ord", "axis", "keepdims")),
+    np.linalg.matrix_norm: _Entry("matrix_norm", 1, ("ord", "keepdims")),
+    np.zeros_like: _Entry("zeros_like", 1, ("shape",)),
     np.trace: _Entry("trace", 1, ("offset", "axis1", "axis2")),
     np.diff: _Entry("diff", 1, ("n", "axis")),
     np.reshape: _Entry("reshape", 1, ("shape",)),
@@ -57,9 +66,16 @@ _PARAMETERS: dict[Any, tuple[str, ...]] = {
     np.dot: ("a", "b", "out"),
     np.vdot: ("a", "b"),
     np.concatenate: ("arrays", "axis", "out"),
-    np.add.reduce: ("array",),
+    **dict.fromkeys((np.add.reduce, np.maximum.reduce, np.minimum.reduce), ("array", "axis")),
     **{getattr(np, name).outer: ("a", "b") for name in BINARY},
 }
+_KINKS: dict[Any, str] = {
+    np.abs: "abs",
+    np.fabs: "abs",
+    np.maximum: "maximum",
+    np.minimum: "minimum",
+}
+_RELATIONS: dict[Any, str] = {np.equal: "==", np.less_equal: "<=", np.greater_equal: ">="}
 _OF_SCIPY = ("expit", "log_expit", "erf", "exp2", "expm1", "log1p")
 _CONSTANT = "a constant of the formula"
 _PLAIN_INDEX = (int, slice, type(None), type(...))
@@ -78,7 +94,9 @@ def write(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: An
         return _index(*arguments)
     if function is np.where and len(arguments) == 3 and not isinstance(arguments[0], Mapping):
         return _formula("where", arguments[1:], {"condition": np.array(arguments[0], dtype=bool)})
-    if name := _name_of_ufunc(function):
+    if function in _RELATIONS and not (keywords or refusals.is_called_by_a_library()):
+        return _comparison(_RELATIONS[function], *arguments)
+    if name := _KINKS.get(function) or _name_of_ufunc(function):
         return _ufunc(name, arguments, keywords)
     if (entry := _FUNCTIONS.get(function)) is None:
         raise refusals.of_call(function, arguments, keywords)
@@ -89,6 +107,20 @@ def write(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: An
 
 def _formula(name: str, operands: Any, options: dict[str, Any]) -> Formula:
     return Formula(Expression(name, tuple(map(_operand, operands)), options))
+
+
+def _comparison(relation: str, left: Any, right: Any) -> Comparison:
+    if not (isinstance(left, Mapping) or is_smooth(left)):
+        left, right, relation = right, left, {"<=": ">=", ">=": "<="}.get(relation, relation)
+    if isinstance(right, Mapping) or is_smooth(right) or hasattr(right, "jvp"):
+        return Comparison(_operand(left), relation, _operand(right))
+    bound = right.toarray() if _validate.is_sparse(right) else np.asanyarray(right)
+    is_open = np.isinf(bound) if bound.dtype.kind == "f" else np.False_
+    if is_open.any():
+        bound = np.where(is_open, bound, _operand(np.where(is_open, 0.0, bound)))
+    else:
+        bound = np.asarray(_operand(bound))
+    return Comparison(_operand(left), relation, bound)
 
 
 def _index(mapping: Mapping, key: Any) -> Formula:

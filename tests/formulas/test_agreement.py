@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import linalg, sparse, special
 
 from rivmpl_nb import operators as op
+from rivmpl_nb.operators._arithmetic import Sameness
+from rivmpl_nb.operators.formulas.comparison import Comparison
 
 from .comparing import as_matrix
 
@@ -58,6 +60,8 @@ def outcome(call):
     try:
         found = call(X)
         found = getattr(found, "logabsdet", found)
+        if isinstance(found, Comparison | Sameness):
+            found = np.asarray(found)
         if isinstance(found, op.Mapping):
             found = value_of(found.ravel()), found
     except Exception as error:
