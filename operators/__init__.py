@@ -5,6 +5,7 @@ from rivmpl_nb._compile import CompileError
 from . import _arithmetic
 from ._protocol import Manifold, Mapping, Regularizer, Smooth
 from .formulas import vocabulary as _vocabulary
+from .formulas.functions import expm, logm, logsumexp, sqrtm
 from .manifolds.euclidean import Euclidean
 from .manifolds.generalized_stiefel import GeneralizedStiefel
 from .manifolds.hyperboloid import Hyperboloid
@@ -103,6 +104,10 @@ __all__ = [
     "WeightedL1",
     "WeightedSum",
     "Zero",
+    "expm",
     "from_jax",
     "from_torch",
+    "logm",
+    "logsumexp",
+    "sqrtm",
 ]

@@ -106,6 +106,7 @@ class Arithmetic:
     sum, mean = Offered(_operator(np.sum)), Offered(_operator(np.mean))
     trace, diagonal = Offered(_operator(np.trace)), Offered(_operator(np.diagonal))
     max, min = Offered(_operator(np.max)), Offered(_operator(np.min))
+    prod, cumsum = Offered(_operator(np.prod)), Offered(_operator(np.cumsum))
     dot = Offered(_operator(np.dot))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:

@@ -18,12 +18,13 @@ _INFIX = {
     "matmul": ("@", _PRODUCT),
     "power": ("**", _POWER),
 }
-_METHODS = ("sum", "mean", "max", "min", "reshape", "ravel")
+_METHODS = ("sum", "mean", "max", "min", "prod", "cumsum", "reshape", "ravel")
 _MODULES = {
-    **dict.fromkeys(("inv", "solve", "slogdet"), "np.linalg."),
+    **dict.fromkeys(("inv", "solve", "slogdet", "cholesky", "eigvalsh"), "np.linalg."),
     **dict.fromkeys(("norm", "vector_norm", "matrix_norm"), "np.linalg."),
     "abs": "",
-    **dict.fromkeys(("expit", "log_expit", "erf"), "special."),
+    **dict.fromkeys(("expit", "log_expit", "erf", "xlogy"), "special."),
+    **dict.fromkeys(("logsumexp", "logm", "expm", "sqrtm"), "op."),
 }
 
 
@@ -108,6 +109,8 @@ def _text(part: Expression, operands: list[tuple[str, int]]) -> tuple[str, int]:
     arguments = ", ".join(text for text, _ in operands)
     if function == "where":
         return f"np.where({brief(options['condition'])}, {arguments})", _ATOM
+    if function == "einsum":
+        return f"np.einsum({options['subscripts']!r}, {arguments})", _ATOM
     if function == "concatenate" or function.endswith("stack"):
         arguments = f"[{arguments}]"
     call = f"{_MODULES.get(function, 'np.')}{function}({', '.join([arguments, *keywords])})"

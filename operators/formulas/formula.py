@@ -18,13 +18,14 @@ from ..mappings.outer_product import OuterProduct
 from ..mappings.part import Part
 from ..smooth.weighted_sum import WeightedSum
 from . import recognition, refusals
+from .composites import evaluate
 from .expression import Expression
 from .fusion import fused
 from .graph import Graph, Node, in_order, with_kinks
 from .kinks import KINKS
 from .linear_maps import SELECTING, selected_entries
 from .schedule import tape_for
-from .shaping import Value, apply, evaluate, matrix_shape
+from .shaping import Value, apply, matrix_shape
 from .tape import Scalar
 
 

@@ -42,10 +42,12 @@ _ADVICE = {
     "iter": "fails: a mapping is not iterable, since its length is not known yet. Index it, or use "
     "F.sum(axis=0)",
     "det": "is not available in formulas. Its logarithm is np.linalg.slogdet(F)[1]",
-    "logsumexp": "is not available in formulas. Write np.log(np.exp(F).sum(axis)) where exp(F) "
-    "cannot overflow, or np.logaddexp(F, G)",
-    "softmax": "is not available in formulas. Write np.exp(F) / np.exp(F).sum(axis, keepdims=True) "
-    "where exp(F) cannot overflow",
+    "logsumexp": "is not handed over to a formula. Write op.logsumexp(F, axis)",
+    "softmax log_softmax": "is not available in formulas. Its logarithm is "
+    "F - op.logsumexp(F, axis, keepdims=True)",
+    "logm expm sqrtm": "is not handed over to a formula. For a Hermitian F, write op.logm(F), "
+    "op.expm(F) or op.sqrtm(F)",
+    "eigh eig eigvals": "is not available in formulas. np.linalg.eigvalsh(F) is",
 }
 _UNKNOWN = (
     "is not available in formulas. Write it as an op.PythonMapping or a class, and apply that to a "

@@ -13,6 +13,7 @@ from .nodes.entrywise import Function, Square, Weighting
 from .nodes.linear import Axis, Gather, LeftProduct, RightProduct, Transpose
 from .nodes.pairs import EntrywiseProduct, MatrixProduct, SampledProduct
 from .nodes.positive_power import PositivePower
+from .nodes.special_pairs import SPECIAL_PAIRS
 from .products import Factor, is_transposed
 from .steps import INPUT, OUTPUT, Offset, Place, Step
 from .tape import Tape
@@ -151,6 +152,8 @@ def _pair(graph: Graph, node: Node) -> _Work:
         mapping = MatrixProduct(starts, node.data, (left_turned, right_turned))
     elif node.kind == "sampled":
         mapping = SampledProduct(starts, *node.data)
+    elif node.kind == "binary" and node.data[0] in SPECIAL_PAIRS:
+        mapping = SPECIAL_PAIRS[node.data[0]](starts, node.size)
     elif node.kind == "binary":
         mapping = Binary(starts, node.size, *node.data)
     else:

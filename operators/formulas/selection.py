@@ -15,6 +15,7 @@ SELECTIONS = {
     "transpose": ("axes",),
     "matrix_transpose": (),
     "swapaxes": ("axis1", "axis2"),
+    "moveaxis": ("source", "destination"),
     "squeeze": ("axis",),
     "expand_dims": ("axis",),
     "broadcast_to": ("shape",),

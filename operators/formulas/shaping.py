@@ -16,11 +16,11 @@ from . import products
 from .graph import Graph, Node
 from .kinks import KINKS, REDUCING_KINKS, Kink, reduced_shape, reduction, smooth_power
 from .nodes.entrywise import FUNCTIONS
-from .nodes.inverse import Inverse, LogDeterminant
+from .nodes.special_pairs import SPECIAL_PAIRS
 from .products import Factor, constant_factor, flat
 from .selection import JOINS, SELECTIONS, joined, mover, selected
 
-BINARY = ("add", "subtract", "multiply", "divide", "power", "logaddexp")
+BINARY = ("add", "subtract", "multiply", "divide", "power", "logaddexp", "arctan2")
 # Each of these is p * function(q * F).
 _SCALED = {
     "exp2": (1.0, "exp", math.log(2.0)),
@@ -61,9 +61,12 @@ def matrix_shape(shape: tuple[int, ...]) -> Shape:
 
 def evaluate(graph: Graph, function: str, operands: list[Value], options: Any) -> Value:
     a, b = operands[0], operands[-1]
+    if all(operand.is_constant for operand in operands):  # on the way through a composite
+        result = getattr(np, function)(*map(_dense, operands), **options)
+        return Value(np.asarray(result), np.shape(result))
     if function in KINKS:
         return _kink(graph, function, operands, options)
-    if function in BINARY:
+    if function in BINARY or function in SPECIAL_PAIRS:
         return _binary(graph, function, a, b)
     if function.endswith(".outer"):
         return _for_all_pairs(graph, function.removesuffix(".outer"), a, b)
@@ -116,6 +119,12 @@ def _binary(graph: Graph, function: str, left: Value, right: Value) -> Value:
         node = _times(graph, a, b, drops)
     elif isinstance(a, Node) and isinstance(b, Node):
         node = graph.node("binary", a.size, (a, b), function)
+    elif function == "xlogy" and not isinstance(a, Node):
+        node = graph.weighting(graph.function(b, "log"), a, drops=True)
+    elif function in SPECIAL_PAIRS:
+        size = math.prod(shape)
+        a, b = (c if isinstance(c, Node) else graph.constant(np.resize(c, size)) for c in (a, b))
+        node = graph.node("binary", size, (a, b), function)
     elif function == "logaddexp":
         node, constant = (a, b) if isinstance(a, Node) else (b, a)
         node = graph.function(node, "softplus", constant)
@@ -183,6 +192,10 @@ def _dense(value: Value) -> Matrix:
     return value.entries if is_dense else flat(value.entries).reshape(value.shape)
 
 
+def densified(value: Value) -> Value:
+    return Value(_dense(value), value.shape) if value.is_constant else value
+
+
 def _as_node(graph: Graph, value: Value) -> Node:
     return graph.constant(_dense(value).ravel()) if value.is_constant else value.entries
 
@@ -207,8 +220,7 @@ def _for_all_pairs(graph: Graph, function: str, a: Value, b: Value) -> Value:
     if function == "multiply":
         return _outer(graph, a, b).reshaped(a.shape + b.shape)
     left, right = a.shape + (1,) * len(b.shape), (1,) * len(a.shape) + b.shape
-    a, b = (Value(_dense(c), c.shape) if c.is_constant else c for c in (a, b))
-    return _binary(graph, function, a.reshaped(left), b.reshaped(right))
+    return _binary(graph, function, densified(a).reshaped(left), densified(b).reshaped(right))
 
 
 def _join(graph: Graph, join: Callable[[Any], Any], operands: list[Value]) -> Value:
@@ -331,14 +343,6 @@ def _outer(graph: Graph, a: Value, b: Value) -> Value:
     return _matmul(graph, a.reshaped((math.prod(a.shape), 1)), b.reshaped((1, math.prod(b.shape))))
 
 
-def _of_square(mapping: Mapping, graph: Graph, a: Value) -> Value:
-    if len(a.shape) != 2 or a.shape[0] != a.shape[1]:
-        raise ValueError(f"the matrix must be square, but its shape is {a.shape}")
-    return Value(np.linalg.inv(_dense(a)), a.shape) if a.is_constant else apply(graph, mapping, a)
-
-
-_inverse, _log_determinant = partial(_of_square, Inverse()), partial(_of_square, LogDeterminant())
-
 _OTHERS: dict[str, Any] = {
     "sum": _sum,
     "mean": _mean,
@@ -352,7 +356,4 @@ _OTHERS: dict[str, Any] = {
     "vdot": _vdot,
     "outer": _outer,
     "where": _where,
-    "inv": _inverse,
-    "solve": lambda graph, a, b: _matmul(graph, _inverse(graph, a), b),
-    "slogdet": lambda graph, a: _log_determinant(graph, a).reshaped(()),
 }

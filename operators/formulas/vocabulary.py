@@ -43,6 +43,11 @@ _FUNCTIONS: dict[Any, _Entry] = {
     np.linalg.vector_norm: _Entry("vector_norm", 1, ("ord", "axis", "keepdims")),
     np.linalg.matrix_norm: _Entry("matrix_norm", 1, ("ord", "keepdims")),
     np.zeros_like: _Entry("zeros_like", 1, ("shape",)),
+    np.prod: _Entry("prod", 1, ("axis", "keepdims")),
+    np.cumsum: _Entry("cumsum", 1, ("axis",)),
+    np.cross: _Entry("cross", 2, ("axis",)),
+    np.linalg.cross: _Entry("cross", 2, ("axis",)),
+    np.kron: _Entry("kron", 2),
     np.trace: _Entry("trace", 1, ("offset", "axis1", "axis2")),
     np.diff: _Entry("diff", 1, ("n", "axis")),
     np.reshape: _Entry("reshape", 1, ("shape",)),
@@ -55,6 +60,8 @@ _FUNCTIONS: dict[Any, _Entry] = {
     np.linalg.inv: _Entry("inv", 1),
     np.linalg.solve: _Entry("solve", 2),
     np.linalg.slogdet: _Entry("slogdet", 1),
+    np.linalg.cholesky: _Entry("cholesky", 1),
+    np.linalg.eigvalsh: _Entry("eigvalsh", 1),
     np.linalg.matmul: _Entry("matmul", 2),
     np.linalg.outer: _Entry("outer", 2),
     np.linalg.matrix_transpose: _Entry("matrix_transpose", 1),
@@ -76,7 +83,7 @@ _KINKS: dict[Any, str] = {
     np.minimum: "minimum",
 }
 _RELATIONS: dict[Any, str] = {np.equal: "==", np.less_equal: "<=", np.greater_equal: ">="}
-_OF_SCIPY = ("expit", "log_expit", "erf", "exp2", "expm1", "log1p")
+_OF_SCIPY = ("expit", "log_expit", "erf", "exp2", "expm1", "log1p", "xlogy")
 _CONSTANT = "a constant of the formula"
 _PLAIN_INDEX = (int, slice, type(None), type(...))
 
@@ -93,7 +100,9 @@ def write(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: An
     if function is np.ndarray.__getitem__:
         return _index(*arguments)
     if function is np.where and len(arguments) == 3 and not isinstance(arguments[0], Mapping):
-        return _formula("where", arguments[1:], {"condition": np.array(arguments[0], dtype=bool)})
+        return formula_of("where", arguments[1:], {"condition": np.array(arguments[0], dtype=bool)})
+    if function is np.einsum:
+        return _einsum(*arguments, **keywords)
     if function in _RELATIONS and not (keywords or refusals.is_called_by_a_library()):
         return _comparison(_RELATIONS[function], *arguments)
     if name := _KINKS.get(function) or _name_of_ufunc(function):
@@ -101,12 +110,20 @@ def write(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: An
     if (entry := _FUNCTIONS.get(function)) is None:
         raise refusals.of_call(function, arguments, keywords)
     operands, options = _bind(function, entry, arguments, keywords)
-    formula = _formula(entry.name, operands[0] if entry.name in JOINS else operands, options)
+    formula = formula_of(entry.name, operands[0] if entry.name in JOINS else operands, options)
     return SlogdetResult(None, formula) if function is np.linalg.slogdet else formula
 
 
-def _formula(name: str, operands: Any, options: dict[str, Any]) -> Formula:
+def formula_of(name: str, operands: Any, options: dict[str, Any]) -> Formula:
     return Formula(Expression(name, tuple(map(_operand, operands)), options))
+
+
+def _einsum(subscripts: Any, *operands: Any, optimize: Any = False, **others: Any) -> Formula:
+    if not isinstance(subscripts, str) or len(operands) > 2 or others:
+        raise TypeError(
+            "in a formula, einsum takes a string of subscripts, one or two operands, and no options"
+        )
+    return formula_of("einsum", operands, {"subscripts": subscripts})
 
 
 def _comparison(relation: str, left: Any, right: Any) -> Comparison:
@@ -128,7 +145,7 @@ def _index(mapping: Mapping, key: Any) -> Formula:
     if any(isinstance(item, Mapping) for item in key):
         raise TypeError(f"an index of {mapping!r} must be constant, not a mapping")
     key = tuple(item if isinstance(item, _PLAIN_INDEX) else np.array(item) for item in key)
-    return _formula("index", [mapping], {"key": key})
+    return formula_of("index", [mapping], {"key": key})
 
 
 def _name_of_ufunc(function: Any) -> str | None:
@@ -150,7 +167,7 @@ def _ufunc(name: str, operands: tuple[Any, ...], keywords: Any) -> Formula:
         )
     if name in ("add", "subtract", "divide"):  # with an array, that gives a matrix class
         operands = tuple(_operand_as_matrix(c) if _is_old_sparse(c) else c for c in operands)
-    return _formula(name, operands, {})
+    return formula_of(name, operands, {})
 
 
 def _operand_as_matrix(value: Any) -> Any:

@@ -70,7 +70,7 @@ def test_a_wrong_shape_is_refused_with_its_subexpression(formula, message):
         (lambda: problem_of(X.max()), r"op\.Max"),
         (lambda: problem_of(np.minimum.reduce(X)), r"X\.min\(axis=0\) has a kink.*op\.Max"),
         (lambda: np.multiply.accumulate(X), r"multiply\.accumulate of X is not available"),
-        (lambda: special.logsumexp(X), r"scipy\.special\.logsumexp of X.*np\.logaddexp"),
+        (lambda: special.logsumexp(X), r"scipy\.special\.logsumexp of X.*op\.logsumexp"),
         (lambda: linalg.norm(X), r"scipy\.linalg\.norm of X has a kink.*op\.Frobenius"),
         (lambda: np.mean([X[0], X[1]]), r"numpy\.mean of X\[0\].*np\.stack"),
         (lambda: A.dot(X), "write A @ F"),
@@ -138,6 +138,8 @@ def test_a_vector_beside_a_column_is_a_column():
         "np.subtract.outer(X[0], np.where(True, X[1], 2))",
         "np.logaddexp(0, np.exp(X[..., None, 0])).mean()",
         "np.concatenate([X, 2 * X], axis=1).reshape((-1, 2))",
+        "op.logm(np.einsum('ij,ik', X, X)).prod(axis=0) + special.xlogy(X, 2)",
+        "abs(X).max(axis=0) + np.linalg.norm(np.maximum(X, 0), ord=1)",
         "np.linalg.slogdet(X.T @ X)[1] + np.trace(np.roll(X, shift=1))",
     ],
 )

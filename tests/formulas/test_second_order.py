@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, special
 
 from rivmpl_nb import operators as op
 from rivmpl_nb.operators.formulas import patterns
@@ -61,6 +61,11 @@ def test_a_smooth_term_has_a_hessian_and_knows_if_it_is_constant(formula, expect
         (X @ X.T)[[0, 1], [2, 5]],
         X[:3].T @ X[3:],
         np.concatenate([X.sum()[None], X[0] ** 3, np.ones(2)]),
+        op.logsumexp(X, axis=0),
+        X.cumsum(axis=0) ** 2,
+        np.arctan2(X[:3], X[3:]),
+        special.xlogy(X[:3], X[3:]),
+        np.maximum(X, 0) ** 3,
         np.linalg.inv(X[:2, :2] + np.eye(2)),
     ],
     ids=repr,

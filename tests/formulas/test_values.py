@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
@@ -14,6 +14,7 @@ RNG = np.random.default_rng(0)
 A, B, C, W = (RNG.standard_normal(shape) for shape in [(5, 6), (5, 4), (4, 3), (6, 4)])
 S, SQUARE = sparse.csr_array(A * (A > 0)), RNG.standard_normal((6, 6))
 ROWS, COLUMNS, BLOCKS = RNG.integers(6, size=9), RNG.integers(-4, 4, size=9), RNG.random((6, 3, 2))
+PD = np.diag([2.0, 4.0])
 
 
 def dense(value):
@@ -69,6 +70,24 @@ np.linalg.solve(X[:4] + 3 * np.eye(4), C); np.linalg.solve(SQUARE, X)
 np.linalg.slogdet(X.T @ X).logabsdet; np.subtract.outer(X[0], X[:, 1]); np.add.reduce(X)
 np.linalg.trace(X.reshape(6, 2, 2)); np.trace(X.T @ X, 1); np.where(W > 0, X, X[0] ** 2); X / X[0]
 X / X; X[1:] ** X[:-1]; (X @ X.T / (1 + X @ X.T))[ROWS, COLUMNS]; X + 2 * (X**2 - (W - np.sin(X)))
+op.logsumexp(X); op.logsumexp(X, 0); op.logsumexp(30 * X, -1, keepdims=True); np.moveaxis(X, 0, -1)
+op.logsumexp(X.reshape(2, 3, 4), (0, 2)); special.xlogy(X, X); special.xlogy(X[0], 1 - X)
+special.xlogy(W * (W > 0), X * (W > 0)); special.xlogy(X, W**2); np.arctan2(X, W); np.arctan2(-1, X)
+np.arctan2(X[1:] - 1, -X[:-1]); X.prod(); X.prod(0); np.prod(X[:, 1:] * (W[:, 1:] > 0), axis=1)
+X.cumsum(); np.cumsum(X, 0); np.cumsum(X.reshape(2, 3, 4), axis=1).ravel() ** 2; X[0, 0].cumsum()
+np.cross(X[:, :3], X[::-1, 1:]); np.cross(C[0], X[:, 1:]); np.cross(X[:3], C.T, axis=0)
+np.linalg.cross(X[0, :3], X[:3, 3]); np.kron(X, C); np.kron(C[0], X); np.kron(X[:2], X[0])
+np.einsum('ij,ij->i', X, X); np.einsum('ij,kj', X, X); np.einsum('ji,kj', X, A)
+np.einsum('ij->j', X); np.einsum('ii', X[:4]); np.einsum('ij,ik->ijk', X, W).ravel()
+np.einsum(',ij->ji', X[0, 0], W); np.einsum('bij,bj->bi', BLOCKS, X[:, :2])
+np.einsum('...ij,...ki', X.reshape(6, 2, 2), X[:1, :2]).ravel()
+np.linalg.inv(X.reshape(6, 2, 2) + 2 * np.eye(2)).ravel()
+np.linalg.slogdet(X.reshape(6, 2, 2) + PD)[1]
+np.linalg.solve(X.reshape(6, 2, 2) + PD, BLOCKS.mT).ravel()
+np.linalg.solve(BLOCKS[:, 1:] + PD, X[0, :2]); np.linalg.cholesky(X.T @ X + np.eye(4))
+np.linalg.cholesky(X.reshape(2, 3, 2, 2) + PD).ravel(); np.linalg.eigvalsh(X[:4])
+np.linalg.eigvalsh(X.reshape(6, 2, 2) + PD); op.expm(X[2:]); op.logm(X.T @ X + np.eye(4))
+op.sqrtm(X.reshape(6, 2, 2) + PD).ravel()
 """
 
 
@@ -84,10 +103,38 @@ def test_a_formula(text):
     assert_matches_numpy(eval(f"lambda X: {text}"), rng.uniform(0.2, 0.8, (6, 4)), rng)
 
 
+def test_the_functions_of_arrays_are_scipys():
+    definite = SQUARE @ SQUARE.T
+    for name in ("logm", "expm", "sqrtm"):
+        expected = getattr(linalg, name)(definite)
+        np.testing.assert_allclose(getattr(op, name)(definite), expected, rtol=1e-9)
+
+
+def test_random_einsums(monkeypatch):
+    monkeypatch.setattr("rivmpl_nb._compile.objects.JIT_ENABLED", False)
+    rng, sizes = np.random.default_rng(0), dict(zip("ijkl", [2, 3, 2, 1], strict=True))
+    for _ in range(150):
+        inputs = ["".join(rng.choice([*sizes], rng.integers(4))) for _ in range(2)]
+        output = "".join(
+            c for c in rng.permutation([*sizes]) if c in "".join(inputs) and rng.random() < 0.6
+        )
+        subscripts = ",".join(inputs) + f"->{output}" * (rng.random() < 0.7)
+        picks = [rng.integers(4, size=[sizes[c] for c in labels]) for labels in inputs]
+        constant = rng.integers(4)
+
+        def function(x, subscripts=subscripts, picks=picks, constant=constant):
+            operands = [p + 0.5 if k == constant else x.ravel()[p] for k, p in enumerate(picks)]
+            result = np.einsum(subscripts, *operands)
+            return result.ravel() if sum(map(np.ndim, picks)) > 2 else result
+
+        assert_matches_numpy(function, rng.standard_normal((2, 2)), rng)
+
+
 def test_saturating_functions_keep_their_digits_far_out():
     x = np.array([[-800.0], [-40.0], [0.0], [40.0], [800.0]])
     for function, slope in [
         (lambda X: np.logaddexp(0, X), special.expit(x)),
+        (lambda X: op.logsumexp(np.hstack([0 * X, X]), 1, True), special.expit(x)),
         (special.expit, special.expit(x) * special.expit(-x)),
         (np.tanh, 4 * special.expit(2 * x) * special.expit(-2 * x)),
     ]:

@@ -48,9 +48,12 @@ class Binary(EntrywisePair):
     def allocate(self, shape: Shape) -> None:
         self.by_a, self.by_b, self.by_aa, self.by_ab, self.by_bb = np.empty((5, self.rows))
 
+    def bends_in_a(self) -> bool:
+        return self.code != DIVIDE
+
     def hessian_sparsity(self, shape: Shape) -> Pattern:
         (a, b), size = self.partners(), math.prod(shape)
-        pairs = [(a, b), (b, a), (b, b), *[(a, a)] * (self.code != DIVIDE)]
+        pairs = [(a, b), (b, a), (b, b), *[(a, a)] * self.bends_in_a()]
         rows, columns = np.stack(pairs, axis=1)
         return patterns.from_pairs(rows, columns, (size, size))
 
