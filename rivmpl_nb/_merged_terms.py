@@ -11,7 +11,20 @@ import numpy as np
 
 from ._compile import is_library
 from ._linalg import Indices, Matrix
-from .operators import L1, L21, Ball, Box, Frobenius, GroupNorm, Identity, Regularizer, WeightedL1
+from .operators import (
+    L1,
+    L21,
+    Ball,
+    Box,
+    Frobenius,
+    GroupNorm,
+    Hinge,
+    Identity,
+    LInfinity,
+    Max,
+    Regularizer,
+    WeightedL1,
+)
 from .operators._broadcast import spread
 from .operators._protocol import Shape
 from .operators.formulas.formula import Formula, entries_of_x, plainest
@@ -33,12 +46,13 @@ class Place(NamedTuple):
     # Of several bounds on one entry, only the tightest on each side has a multiplier.
     has_lower: Any = True
     has_upper: Any = True
+    scale: float = 1.0  # of its mapping there
 
     def z(self, merged_z: Sequence[Matrix]) -> Matrix:
-        return merged_z[self.term].ravel()[self.entries].reshape(self.shape)
+        return merged_z[self.term].ravel()[self.entries].reshape(self.shape) / self.scale
 
     def xi(self, merged_xi: Sequence[Matrix]) -> Matrix:
-        xi = merged_xi[self.term].ravel()[self.entries]
+        xi = self.scale * merged_xi[self.term].ravel()[self.entries]
         return np.where(np.where(xi < 0.0, self.has_lower, self.has_upper), xi, 0.0).reshape(
             self.shape
         )
@@ -106,7 +120,7 @@ def joined(problem: "Problem", places: Sequence[Place], xi: Sequence[Matrix]) ->
     """The multipliers of the merged problem, from those of the given terms."""
     totals = [np.zeros(mapping.output_shape(problem.shape)) for _, mapping in problem.terms]
     for place, multiplier in zip(places, xi, strict=True):
-        np.add.at(totals[place.term].ravel(), place.entries, np.ravel(multiplier))
+        np.add.at(totals[place.term].ravel(), place.entries, np.ravel(multiplier) / place.scale)
     return totals
 
 
@@ -121,6 +135,8 @@ def _kind(member: _Member) -> Any:
         return GroupNorm
     if kind in (Box, Ball):
         return kind
+    if line := _line(member):
+        return kind, line
     settings = vars(regularizer)
     is_plain = all(isinstance(value, numbers.Real) for value in settings.values())
     if regularizer.is_separable and is_plain and is_library(kind.__module__):
@@ -128,14 +144,31 @@ def _kind(member: _Member) -> Any:
     return None
 
 
+def _line(member: _Member) -> int | None:
+    """The length of the runs of entries whose maxima a term adds, if that is what it does."""
+    regularizer = member.regularizer
+    if type(regularizer) is Hinge and regularizer.margin == 0.0:
+        return 1
+    if type(regularizer) not in (Max, LInfinity) or regularizer.axis == 0:
+        return None
+    return math.prod(member.shape) if regularizer.axis is None else member.shape[1]
+
+
 def _stacked(members: list[_Member], term: int, shape: Shape) -> tuple[Any, list[Place]]:
-    ends = np.cumsum([0, *(math.prod(member.shape) for member in members)])
-    places = [
-        Place(term, np.arange(start, end), member.shape)
-        for member, start, end in zip(members, ends, ends[1:], strict=False)
-    ]
+    sizes, scales = [math.prod(member.shape) for member in members], np.ones(len(members))
     mapping = np.concatenate([member.mapping for member in members], axis=None)
-    return (_regularizer(members), plainest(mapping, shape)), places
+    if line := _line(members[0]):  # these have one weight, so the mapping takes the differences
+        weights = np.array([member.regularizer.weight for member in members])
+        scales, kind = weights / weights.max(), type(members[0].regularizer)
+        regularizer = Hinge(weights.max()) if kind is Hinge else kind(weights.max(), axis=1)
+        mapping = scales.repeat(sizes) * mapping if np.ptp(scales) else mapping
+        mapping = mapping.reshape(-1, line)
+    else:
+        regularizer = _regularizer(members)
+    entries = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
+    found = zip(members, entries, scales, strict=True)
+    places = [Place(term, own, member.shape, scale=scale) for member, own, scale in found]
+    return (regularizer, plainest(mapping, shape)), places
 
 
 def _regularizer(members: list[_Member]) -> Regularizer:
@@ -174,7 +207,7 @@ def _as_bounds(members: list[_Member], term: int, shape: Shape) -> tuple[Any, li
         return None
     ends = np.cumsum([member.in_x.size for member in members])[:-1]
     sides = zip(members, np.split(has_lower, ends), np.split(has_upper, ends), strict=True)
-    places = [Place(term, member.in_x, member.shape, *owned) for member, *owned in sides]
+    places = [Place(term, member.in_x, member.shape, low, up) for member, low, up in sides]
     return (Box(lower.reshape(shape), -negated.reshape(shape)), Identity()), places
 
 

@@ -62,9 +62,10 @@ def test_merged_penalties_have_the_same_value():
     for i in range(6):
         terms += [(op.L1(i + 1), X[i] - B[i]), (op.Huber(2, 0.3), X[i] * X[i + 1])]
         terms += [(op.Frobenius(i + 1), X[i : i + 3]), (op.L21(0.5), A[i : i + 2] @ X)]
+        terms += [(op.Max(i + 1, [None, 1][i % 2]), X[i : i + 1 + i % 2]), (op.Hinge(i + 2), X[i])]
     problem, x = rv.Problem(op.Euclidean(N, 2), terms=terms), RNG.standard_normal((N, 2))
     fewer, places = merged(problem)
-    assert len(fewer.terms) == 5 and len(problem.terms) == len(terms)
+    assert len(fewer.terms) == 7 and len(problem.terms) == len(terms)
     assert fewer.objective(x) == pytest.approx(problem.objective(x), rel=1e-13)
 
     def images(terms):
@@ -74,11 +75,13 @@ def test_merged_penalties_have_the_same_value():
         return found
 
     z, xi = split(places, images(fewer.terms), images(fewer.terms))
-    for found, expected in zip([*z, *xi], 2 * images(problem.terms), strict=True):
+    for found, expected in zip(z, images(problem.terms), strict=True):
         assert_allclose(found, expected, atol=1e-13)
     for found, expected in zip(joined(fewer, places, xi), images(fewer.terms), strict=True):
-        assert_array_equal(found, expected)
-    assert merged(rv.Problem(op.Euclidean(N, 2), terms=terms[:8])) is None
+        assert_allclose(found, expected, rtol=1e-14)
+    paired = sum(np.vdot(*pair) for pair in zip(z, xi, strict=True))
+    assert paired == pytest.approx(sum(np.vdot(image, image) for image in images(fewer.terms)))
+    assert merged(rv.Problem(op.Euclidean(N, 2), terms=terms[:12])) is None
 
 
 def test_a_multiplier_belongs_to_the_bound_that_is_active():

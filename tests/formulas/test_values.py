@@ -231,6 +231,7 @@ def test_random_trees(seed):
         rv.check(problem.smooth, x)
 
 
+@pytest.mark.filterwarnings("ignore:divide by zero")  # in entries that xlogy drops
 def test_formulas_run_as_plain_python(monkeypatch):
     """As under NUMBA_DISABLE_JIT, where NumPy also checks every index."""
     monkeypatch.setattr("rivmpl_nb._compile.objects.JIT_ENABLED", False)

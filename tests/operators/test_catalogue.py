@@ -30,6 +30,7 @@ def test_every_public_operator_has_an_example():
     roles = set(ROLES.values())
     public = {getattr(op, name) for name in op.__all__} - roles - {op.CompileError}
     apart = {op.PythonMapping, op.PythonSmooth, op.from_jax, op.from_torch, op.Ball, op.Box}
+    public -= {op.logsumexp, op.logm, op.expm, op.sqrtm}  # functions for formulas
     assert {type(next(cases(name))[0].operator) for name in CATALOGUE} == public - apart
     page = (Path(__file__).parents[2] / "docs" / "catalogue.md").read_text(encoding="utf-8")
     assert [kind for kind in public if f"| `{kind.__name__}(" not in page] == []
