@@ -1,7 +1,9 @@
 """`minimize` and `subject_to`: the split means what NumPy computes, or is refused."""
 
+import itertools
 import pickle
 import re
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -59,6 +61,62 @@ def test_the_split_has_the_value_that_numpy_gives(text, in_plain_python):
     problem = pickle.loads(pickle.dumps(rv.Problem(SPACE, minimize=function(X))))
     for x in RNG.standard_normal((5, 4, 3)):
         assert problem.objective(x) == pytest.approx(function(x), rel=1e-12, abs=1e-13)
+
+
+TRIALS = 300
+KINKED_STEPS = [
+    *(lambda a, b, c, f=f: f(a, b) for f in (np.add, np.subtract, np.maximum, np.minimum)),
+    *(lambda a, b, c, f=f: f(a, c) for f in (np.add, np.multiply, np.maximum, np.minimum)),
+    *(lambda a, b, c, f=f: f(a) for f in (abs, abs, np.negative, np.square, np.transpose, norm)),
+    *(lambda a, b, c, f=f: f(a, axis=-1) for f in (np.max, np.min, np.sum, norm, np.cumsum)),
+    lambda a, b, c: c - a / abs(c),
+    lambda a, b, c: a[::-1][1:],
+    lambda a, b, c: norm(a, 1, axis=0),
+    lambda a, b, c: np.concatenate([a, b]),
+    lambda a, b, c: np.where(c > 0, a, b),
+]
+
+
+def random_kinked_formula(rng):
+    """With its values at some points. No shape is a column, where broadcasting is not NumPy's."""
+    points = rng.standard_normal((3, 4, 3))
+    values = [[X, *points]]
+    for _ in range(rng.integers(1, 7)):
+        step, a = KINKED_STEPS[rng.integers(len(KINKED_STEPS))], values[-1]
+        c = rng.standard_normal(np.shape(a[1])[rng.integers(3) :])
+        pairs = list(zip(a, values[rng.integers(len(values))], strict=True))
+        try:
+            arrays = [step(*pair, c) for pair in pairs[1:]]
+        except (ValueError, IndexError):
+            continue
+        if arrays[0].size and 1 not in arrays[0].shape:
+            values.append([step(*pairs[0], c), *arrays])
+    return values[-1][0], points, values[-1][1:]
+
+
+def test_random_kinks_are_read_rightly_or_refused(in_plain_python):
+    rng, objectives, constraints = np.random.default_rng(0), 0, 0
+    for _ in range(TRIALS):
+        formula, points, values = random_kinked_formula(rng)
+        with suppress(ValueError):
+            problem = rv.Problem(SPACE, minimize=formula.sum())
+            found, objectives = [problem.objective(x) for x in points], objectives + 1
+            assert_allclose(
+                found, [value.sum() for value in values], atol=1e-10, err_msg=repr(formula)
+            )
+        for sign, margin in itertools.product((1, -1), (1e-6, -1e-6)):
+            bound = sign * values[0] + 1e-6
+            bound = np.where(
+                np.arange(bound.size).reshape(bound.shape) == 0, bound - 1e-6 + margin, bound
+            )
+            with suppress(ValueError):
+                comparison = formula <= bound if sign > 0 else -bound <= formula
+                ((regularizer, mapping),) = rv.Problem(SPACE, subject_to=[comparison]).terms
+                image, constraints = np.empty(mapping.output_shape(SPACE.shape)), constraints + 1
+                mapping.prepared(SPACE.shape).apply(points[0], image)
+                is_inside = regularizer.prepared(image.shape).value(image) == 0
+                assert is_inside == (margin > 0), comparison
+    assert objectives > TRIALS / 3 and constraints > TRIALS
 
 
 SMOOTH_POWERS = """
