@@ -90,6 +90,10 @@ def _control_groups() -> Iterator[tuple[str, Path]]:
             yield from ((version, top / group) for group in (below, *below.parents))
 
 
+def fits(n_bytes: float) -> bool:
+    return n_bytes <= _NEGLIGIBLE or n_bytes <= available()
+
+
 def require(n_bytes: float, what: str) -> None:
     is_chosen = _chosen_limit() is not None  # a bad value shows at once, not in the first large job
     if n_bytes > _NEGLIGIBLE and n_bytes > (room := available()):

@@ -9,8 +9,8 @@ import numpy as np
 
 import rivmpl_nb as rv
 from rivmpl_nb._compile.objects import _instantiate
-from rivmpl_nb._solvers.assembly import assemble, choose_mappings
-from rivmpl_nb._solvers.methods import METHODS
+from rivmpl_nb._solvers.front.assembly import assemble, choose_mappings
+from rivmpl_nb._solvers.front.methods import METHODS
 from rivmpl_nb._solvers.model.run import ROWS_PER_CHUNK, Run
 from rivmpl_nb._solvers.rivmpl.newton_cg import NewtonCG
 
@@ -38,7 +38,7 @@ class NewtonSystem:
         self.method, self.only_cg = _instantiate(method, twins), _instantiate(only_cg, twins)
         self.state = run.state[0]
         self.state["row_limit"] = ROWS_PER_CHUNK
-        self.method.advance()
+        self.method.advance(math.inf)
         self.run_steps()  # publishes the count so far
         before = int(self.state["n_cg"])
         self.run_steps()

@@ -11,7 +11,7 @@ from pathlib import Path
 from .. import _validate
 from .._reproduce.experiment import Plan
 from .._reproduce.runner import EXPERIMENTS, REPORT, Runner
-from .._solvers.methods import METHODS
+from .._solvers.front.methods import METHODS
 from . import exits
 
 _FULL_TRIALS = 10

@@ -2,11 +2,11 @@
 
 from .bytecode import is_library
 from .clock import clock
-from .entries import is_cache_cold, shared
+from .entries import around_loading, shared
 from .explain import CompileError
 from .interface import Interface
 from .kernel import JIT_ENABLED, chosen_by, compiled_as, kernel
-from .objects import Compiled, Empty, Foreign, instantiate
+from .objects import Compiled, Empty, Foreign, Twins, instantiate
 
 __all__ = [
     "JIT_ENABLED",
@@ -15,11 +15,12 @@ __all__ = [
     "Empty",
     "Foreign",
     "Interface",
+    "Twins",
+    "around_loading",
     "chosen_by",
     "clock",
     "compiled_as",
     "instantiate",
-    "is_cache_cold",
     "is_library",
     "kernel",
     "shared",

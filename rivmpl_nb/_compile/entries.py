@@ -4,10 +4,11 @@ import contextlib
 import functools
 import gc
 import hashlib
-import itertools
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from llvmlite import binding
 from . import cache, internals
 from .fingerprint import fingerprint
 from .internals import Entry
-from .kernel import JIT_ENABLED, OPTIONS
+from .kernel import OPTIONS
 
 # This package generates code that no fingerprint sees. Read now, while it matches what is loaded.
 _GENERATOR = hashlib.sha256(
@@ -56,7 +57,7 @@ def _announce() -> None:
 
 _shared: dict[str, tuple[Callable[..., None], tuple[Any, ...]]] = {}
 _bound: dict[str, Entry] = {}
-_compiled_shared: set[str] = set()
+_guard: ContextVar[Any] = ContextVar("guard", default=contextlib.nullcontext)
 
 
 def shared(function: Callable[..., None], argument_types: tuple[Any, ...]) -> Any:
@@ -66,17 +67,19 @@ def shared(function: Callable[..., None], argument_types: tuple[Any, ...]) -> An
     return internals.call_by_symbol(symbol, argument_types)
 
 
-def is_cache_cold() -> bool:
-    """Whether it lacks the shared functions, which come first, or did so in this process."""
-    if _compiled_shared or not JIT_ENABLED:
-        return JIT_ENABLED
-    unbound = (fingerprint(*_shared[name]) for name in _shared if name not in _bound)
-    return any(recall(content) is None for content in itertools.islice(unbound, 1))
+@contextlib.contextmanager
+def around_loading(guard: Callable[[], AbstractContextManager[Any]]) -> Iterator[None]:
+    """Within this, the present thread enters `guard()` whenever it loads or compiles code."""
+    token = _guard.set(guard)
+    try:
+        yield
+    finally:
+        _guard.reset(token)
 
 
 def load_or_compile(content: str | None, build: Callable[[], Entry], library_only: bool) -> Entry:
     """`content` is a fingerprint of the code, or None to leave the cache alone."""
-    with internals.compiler_lock:
+    with _guard.get()(), internals.compiler_lock:
         for symbol in [name for name in _shared if name not in _bound]:  # one may call the earlier
             make = functools.partial(_compile_shared, symbol)
             _bound[symbol] = _load_or_compile(fingerprint(*_shared[symbol]), make, True)
@@ -85,7 +88,6 @@ def load_or_compile(content: str | None, build: Callable[[], Entry], library_onl
 
 
 def _compile_shared(symbol: str) -> Entry:
-    _compiled_shared.add(symbol)
     return internals.compile_entry(*_shared[symbol], **{**OPTIONS, "no_cpython_wrapper": False})
 
 

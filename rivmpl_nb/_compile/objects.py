@@ -66,6 +66,7 @@ class Empty(list[Any]):
 class Instance:
     """A native twin. The methods of its interface can be called from Python.
 
+    Any other name is the source's, whose arrays the twin shares, but not its numbers.
     Arguments are not checked: matrices must be C-ordered float64 arrays of the right shape.
     """
 
@@ -80,26 +81,34 @@ class Instance:
     def __getattr__(self, name: str) -> Any:
         interface = self.layout.interface
         if interface is None or name not in interface.index:
-            raise AttributeError(name)
-        index = interface.index[name]
+            return getattr(self._source, name)
+        index, dispatch = interface.index[name], self.layout.dispatch.call
+        places, address = interface.methods[index].slots, self._owner.data
+        # It is kept for the next call, so holding this itself would make a cycle.
+        alive = self._source, self._owner, self._values, self._children
 
         def call(*args: Any) -> float:
             slots = list(UNUSED)
-            for slot, value in zip(interface.methods[index].slots, args, strict=True):
+            for slot, value in zip(places, args, strict=True):
                 slots[slot] = value
             try:
-                return self.layout.dispatch.call(self._owner.data, index, *slots)
+                return dispatch(address, index, *slots)
             except Exception as error:  # it has no traceback, so say where it comes from
-                if culprit := self._interrupted():
+                if culprit := _interrupted(alive[0], alive[-1]):
                     error.add_note(f"It came from {culprit}. NUMBA_DISABLE_JIT=1 shows the line.")
                 raise
 
+        vars(self)[name] = call
         return call
 
     def _interrupted(self) -> str | None:
-        if isinstance(self._source, Compiled) and (own := self._source._interrupted()):
-            return own
-        return next(filter(None, (child._interrupted() for child in self._children)), None)
+        return _interrupted(self._source, self._children)
+
+
+def _interrupted(source: Any, children: list[Any]) -> str | None:
+    if isinstance(source, Compiled) and (own := source._interrupted()):
+        return own
+    return next(filter(None, (child._interrupted() for child in children)), None)
 
 
 class _Draft(NamedTuple):
@@ -115,6 +124,20 @@ class _Draft(NamedTuple):
 def instantiate(source: Compiled) -> Any:
     """The twin of `source`, or `source` itself if it is to run as Python."""
     return _instantiate(source, {}) if JIT_ENABLED and not source._runs_in_python else source
+
+
+class Twins:
+    """Like `instantiate`, for objects whose twins must share the parts that the objects share."""
+
+    def __init__(self) -> None:
+        self._twins: dict[int, Any] = {}
+        self._sources: list[Compiled] = []  # alive, since they are known by their addresses
+
+    def __call__(self, source: Compiled) -> Any:
+        if not JIT_ENABLED or source._runs_in_python:
+            return source
+        self._sources.append(source)
+        return _instantiate(source, self._twins)
 
 
 def _instantiate(source: Compiled, twins: dict[int, Any]) -> Any:

@@ -27,6 +27,7 @@ class Status(enum.Enum):
     OPERATOR_ERROR = 10
     PRECISION_LIMIT = 11
     INFEASIBLE = 12
+    UNBOUNDED = 13
 
 
 MESSAGES = {
@@ -50,7 +51,12 @@ MESSAGES = {
         "no point nearby meets the constraints; x violates them least. Loosen them, or try another "
         "start"
     ),
+    Status.UNBOUNDED: (
+        "the objective falls without end along feasible points; a constraint, a term or a sign may "
+        "be missing"
+    ),
 }
+_BAD_START = "the problem or its derivative is NaN or infinite at the start; give another x0"
 
 HISTORY_ROW = np.dtype(
     [
@@ -122,7 +128,9 @@ class Result:
 
     @property
     def message(self) -> str:
-        return f"{MESSAGES[self.status]} (stationarity {self.stationarity:.2g})"
+        is_start = self.status is Status.NUMERICAL_FAILURE and self.nit == 0
+        reason = _BAD_START if is_start else MESSAGES[self.status]
+        return f"{reason} (stationarity {self.stationarity:.2g})"
 
     @cached_property
     def z(self) -> Sequence[Matrix]:

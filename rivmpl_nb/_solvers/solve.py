@@ -1,22 +1,29 @@
-"""`solve`: checks its arguments, and runs a method once or, with constraints, several times."""
+"""`solve`: checks its arguments, and chooses the reductions under which a method runs."""
 
 import math
 import numbers
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .. import _validate
+from .._linalg import Matrix
 from .._problem import Problem
-from .assembly import choose_mappings, terms_to_stream
-from .constraints import has_constraints, solve_constrained
-from .driver import Progress
-from .free_basis import FreeBasis
-from .methods import recipe_for
+from .front.assembly import choose_mappings, has_constraints, terms_to_stream
+from .front.driver import Progress
+from .front.methods import METHODS, recipe_for
+from .front.request import Request
+from .front.starts import starts
 from .options import Options
-from .request import Request
-from .result import Iterate, Result
-from .working_rows import run_on_working_rows
+from .reductions.exact_penalties import solve_with_penalties
+from .reductions.free_basis import FreeBasis
+from .reductions.merged_terms import with_merged_terms
+from .reductions.working_rows import run_on_working_rows
+from .result import Iterate, Result, Status
 
 
 def solve(
@@ -78,20 +85,35 @@ def solve(
     ftol = ftol if options.ftol is None else options.ftol
 
     warm = x0 if isinstance(x0, Result) else None
-    is_default = method == "rivmpl" and options == Options()
-    streamed = terms_to_stream(problem, tol, warm) if is_default else {}
-    mappings = choose_mappings(problem, recipe.packs(options), streamed)
-    x = problem._default_start(rng) if x0 is None else problem._point("x0", warm.x if warm else x0)
+    given = None if x0 is None else problem._point("x0", warm.x if warm else x0)
     with Progress(tol) if progress else nullcontext() as bar:
         limits = (max_iter, max_time, target)
-        request = Request(method, options, mappings, tol, ftol, *limits, callback, bar, n_threads)
-        if has_constraints(problem):
-            return solve_constrained(problem, request, x, warm)
-        if not is_default:
-            return request.run(problem, x, warm)
-        if (free_basis := FreeBasis(problem, request)).applies(x):
-            return free_basis.solve(x, warm)
-        return run_on_working_rows(request, problem, x, warm)
+        request = Request(method, options, [], tol, ftol, *limits, callback, bar, n_threads)
+        return with_merged_terms(partial(_solve, request, given, rng), problem, warm)
+
+
+def _solve(
+    request: Request,
+    given: Matrix | None,
+    rng: np.random.Generator,
+    problem: Problem,
+    warm: Result | None,
+) -> Result:
+    streamed = terms_to_stream(problem, request.tol, warm) if request.is_default else {}
+    packs = METHODS[request.method].packs(request.options)
+    request = replace(request, mappings=choose_mappings(problem, packs, streamed))
+    for x in starts(problem, given, rng):
+        if has_constraints(problem) and (streamed or not request.is_default):
+            result = solve_with_penalties(problem, request, x, warm)
+        elif has_constraints(problem) or not request.is_default:
+            result = request.run(problem, x, warm)
+        elif (free_basis := FreeBasis(problem, request)).applies(x):
+            result = free_basis.solve(x, warm)
+        else:
+            result = run_on_working_rows(request, problem, x, warm)
+        if result.status is not Status.NUMERICAL_FAILURE or result.nit > 0:
+            break
+    return result
 
 
 def _limit(name: str, value: Any, check: Callable[[str, Any], float], unlimited: float) -> float:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
-from rivmpl_nb._solvers.assembly import choose_mappings
+from rivmpl_nb._solvers.front.assembly import choose_mappings
 from rivmpl_nb.operators.regularizers._on_parts import OnParts, terms_to_lift
 
 from ..operators.kernels import filled, twin

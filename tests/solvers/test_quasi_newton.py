@@ -5,8 +5,14 @@ import pytest
 
 from rivmpl_nb import operators as op
 from rivmpl_nb._compile import instantiate
+from rivmpl_nb._solvers.model.differences import DifferenceSteps
 from rivmpl_nb._solvers.model.model import Model
 from rivmpl_nb._solvers.model.quasi_newton import MEMORY, QuasiNewton
+
+
+def pairs_for(shape):
+    steps = DifferenceSteps(np.ones(shape), *np.empty((2, 0, 0)))
+    return instantiate(QuasiNewton(Model(op.Euclidean(*shape), op.Zero(), [], steps)))
 
 
 def inverse_times(pairs, newest, v):
@@ -21,7 +27,7 @@ def inverse_times(pairs, newest, v):
 @pytest.mark.parametrize(("length", "force"), [(1.0, 1.0), (1e-60, 1e60), (1e60, 1e-60)])
 def test_its_direction(shape, length, force):
     rng = np.random.default_rng(0)
-    twin = instantiate(QuasiNewton(Model(op.Euclidean(*shape), op.Zero(), [])))
+    twin = pairs_for(shape)
     curvatures, points = rng.uniform(1, 100, shape), rng.standard_normal((30, *shape))
     visits = [(length * x, force * curvatures * x) for x in points]
     pairs, direction = list(np.diff(visits, axis=0)), np.empty(shape)
@@ -35,7 +41,7 @@ def test_its_direction(shape, length, force):
 
 
 def test_a_pair_without_curvature_or_across_an_interruption_is_left_out():
-    twin = instantiate(QuasiNewton(Model(op.Euclidean(3), op.Zero(), [])))
+    twin = pairs_for((3, 1))
     x = np.ones((3, 1))
     for point, gradient in [(x, x), (2 * x, -x), (3 * x, np.inf * x)]:
         twin.observe(point, gradient)

@@ -10,7 +10,7 @@ import rivmpl_nb as rv
 from rivmpl_nb import operators as op
 from rivmpl_nb._compile import instantiate
 from rivmpl_nb._problem import Term, tiled_mapping
-from rivmpl_nb._solvers import assembly
+from rivmpl_nb._solvers.front import assembly
 
 N, RANK, LAM, TOL = 120, 3, 3e-3, 1e-4
 SAMPLES = make_blobs(N, 4, centers=RANK, cluster_std=3, random_state=2)[0]

@@ -8,10 +8,10 @@ import pytest
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
-from rivmpl_nb._compile import instantiate
-from rivmpl_nb._solvers.assembly import assemble, choose_mappings
-from rivmpl_nb._solvers.driver import Driver
-from rivmpl_nb._solvers.methods import METHODS
+from rivmpl_nb._solvers.front.assembly import assemble, choose_mappings
+from rivmpl_nb._solvers.front.driver import Driver
+from rivmpl_nb._solvers.front.methods import METHODS
+from rivmpl_nb._solvers.lagrangian.verified import Verified
 from rivmpl_nb._solvers.model.run import Run
 
 N, R = 8, 2
@@ -55,7 +55,7 @@ def at_the_start(problem, x, inner):
     run = Run(x.copy(), tol=0.0, ftol=-1.0, target=-math.inf, max_iter=0)
     parts = assemble(problem, choose_mappings(problem, cheapest=False), run, None)
     built = METHODS["rivmpl"].build(parts, rv.Options(mu_max=1e-13, inner_solver=inner))
-    return built, run
+    return built, parts
 
 
 @pytest.mark.parametrize("inner", ["newton-cg", "dfg"])
@@ -73,15 +73,15 @@ def at_the_start(problem, x, inner):
 def test_the_step_minimizes_the_model(terms, direct, manifold, inner):
     problem = rv.Problem(manifold, op.FactoredQuadratic(B, -1.0), [term[0] for term in terms])
     x = manifold.random_point(np.random.default_rng(1))
-    compiled, run = at_the_start(problem, x, inner)
-    Driver(instantiate(compiled), run, math.inf, None, None).drive()
-    assert run.state[0]["n_subproblems"] == 1
+    compiled, parts = at_the_start(problem, x, inner)
+    Driver(Verified(parts, lambda: compiled), parts.run, math.inf, None, None).drive()
+    assert parts.run.state[0]["n_subproblems"] == 1
     assert (compiled.subproblem.normal_size > 0) == direct
 
     # Compiled code keeps its numbers to itself, so the metric comes from a run in Python.
-    plain, run = at_the_start(problem, x, inner)
+    plain, parts = at_the_start(problem, x, inner)
     plain.start()
-    plain.rules.set_metric(plain.linearize(run.x))
+    plain.rules.set_metric(plain.linearize(parts.run.x))
     betas = {dual.term: dual.beta for dual in plain.subproblem.duals}
 
     v = cp.Variable((N, R))

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import rivmpl_nb as rv
 from rivmpl_nb import problems
-from rivmpl_nb._solvers.assembly import choose_mappings
+from rivmpl_nb._solvers.front.assembly import choose_mappings
 
 from ..measuring import peak_bytes
 from ..operators.kernels import filled, twin

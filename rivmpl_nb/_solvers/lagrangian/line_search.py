@@ -2,10 +2,15 @@
 
 import math
 
-from ..._compile import Compiled
-from ..._linalg import Matrix, copy, dot, norm, scale
+import numpy as np
+
+from ..._compile import Compiled, Interface
+from ..._linalg import Matrix, copy, dot, scale
+from ..._threads import entrywise
+from ...operators._protocol import Manifold
 from ..model.run import Run
-from .hessian import Hessian
+from .function import Lagrangian
+from .passes import clip, slope_within
 
 _ARMIJO, _TRIALS = 1e-4, 30
 _FIRST_MOVE = 0.5  # of the length of x: a retraction bends longer ones out of their direction
@@ -14,35 +19,35 @@ _MARGIN = 0.02  # of the bracket, which a trial keeps from either end
 
 
 class LineSearch(Compiled):
-    def __init__(self, hessian: Hessian, run: Run) -> None:
-        self.lagrangian, self.scales, self.run = hessian.lagrangian, hessian.scales, run
-        self.manifold = hessian.nearby
-        self.start, self.move, self.trial = hessian.moved, hessian.total, hessian.scratch
-        self.decrease = 0.0
+    def __init__(self, lagrangian: Lagrangian, manifold: Manifold, run: Run) -> None:
+        """`manifold` is a prepared copy of the Lagrangian's, to stay at the search's start."""
+        self.lagrangian, self.manifold, self.run = lagrangian, manifold, run
+        self.state, self.point = lagrangian.state, lagrangian.point
+        self.gradient, self.total = lagrangian.gradient, lagrangian.total
+        self.lower, self.upper = lagrangian.lower, lagrangian.upper
+        self.curved = 1.0 - manifold.flat_entries()
+        self.start, self.move, self.trial = np.empty((3, *self.point.shape))
 
-    def search(self, direction: Matrix, flat: float, noise: float, stretches: bool) -> float:
-        """Move until the slope is `flat` times the first. Returns the step, which may be 0.
+    def search(self, direction: Matrix, rules: Matrix) -> float:
+        """Returns the step, which may be 0.
 
-        Slopes stay accurate when differences of values have drowned in `noise`.
+        `rules` holds the share of the first slope at which the search ends, the rounding error of
+        the values, and the longest step. Slopes stay accurate when values have drowned in rounding.
         """
-        lagrangian = self.lagrangian
-        value, slope = lagrangian.value, dot(lagrangian.gradient, direction)
-        copy(lagrangian.point, self.start)
-        self.manifold.linearize(self.start)
-        t = min(1.0, _FIRST_MOVE * self.scales.unit_length() / (norm(direction) or 1.0))
+        flat, noise, longest = rules[0, 0], rules[0, 1], rules[0, 2]
+        value, slope = self.state[0]["value"], self.slope(direction)
+        self.begin()
+        x_square, move_square = _squares(self.curved, self.point, direction)
+        t = min(1.0, _FIRST_MOVE * math.sqrt(x_square / move_square)) if move_square > 0.0 else 1.0
         low, low_value, low_slope = 0.0, value, slope
         high, high_value, high_slope = math.inf, math.inf, math.inf
         for _ in range(_TRIALS if slope < 0.0 else 0):
-            self.go(direction, t)
-            new_value, new_slope = lagrangian.value, dot(lagrangian.gradient, direction)
-            descends = new_value <= min(value + _ARMIJO * t * slope, low_value) + noise
-            is_flat = abs(new_slope) <= -flat * slope or (
-                t == 1.0 and new_slope < 0.0 and not stretches
-            )
-            if descends and is_flat and new_value > -math.inf:
-                self.decrease = value - new_value
+            new_value, new_slope = self.go(direction, t), self.slope(direction)
+            descends = -math.inf < new_value <= min(value + _ARMIJO * t * slope, low_value) + noise
+            descends &= math.isfinite(new_slope)
+            if descends and (abs(new_slope) <= -flat * slope or (new_slope < 0.0 and t >= longest)):
                 return t
-            if descends and -math.inf < new_slope < 0.0 and new_value > -math.inf:
+            if descends and new_slope < 0.0:
                 low, low_value, low_slope = t, new_value, new_slope
             else:
                 high, high_value, high_slope = t, new_value, new_slope
@@ -61,11 +66,34 @@ class LineSearch(Compiled):
                     share = max(-0.5 * low_slope / (rise - low_slope), 0.1)
             t = low + width * (min(max(share, _MARGIN), 1.0 - _MARGIN) if share > 0.0 else 0.1)
         self.go(direction, low)
-        self.decrease = value - lagrangian.value
         return low
 
-    def go(self, direction: Matrix, t: float) -> None:
-        if t > 0.0:
-            scale(t, direction, self.move)
-            self.manifold.retract(self.start, self.move, self.trial)
-        self.lagrangian.evaluate(self.trial if t > 0.0 else self.start)
+    def slope(self, direction: Matrix) -> float:
+        if self.lower.size:
+            return slope_within(self.point, self.lower, self.upper, self.total, direction)
+        return dot(self.gradient, direction)
+
+    def begin(self) -> None:
+        """At the Lagrangian's point."""
+        copy(self.point, self.start)
+        self.manifold.linearize(self.start)
+
+    def go(self, direction: Matrix, t: float) -> float:
+        if t == 0.0:
+            return self.lagrangian.evaluate(self.start)
+        scale(t, direction, self.move)
+        self.manifold.retract(self.start, self.move, self.trial)
+        if self.lower.size:
+            clip(self.lower, self.upper, self.trial)
+        return self.lagrangian.evaluate(self.trial)
+
+    _interface = Interface("LineSearch", [search, begin, go])
+
+
+@entrywise
+def _squares(weights: Matrix, a: Matrix, b: Matrix) -> tuple[float, float]:
+    first = second = 0.0
+    for i in range(a.size):
+        first += weights[i] * a[i] * a[i]
+        second += weights[i] * b[i] * b[i]
+    return first, second

@@ -1,4 +1,4 @@
-"""The entrywise passes of a `Split`, each fused into one loop."""
+"""The entrywise passes of the augmented Lagrangian, each fused into one loop."""
 
 from ..._linalg import Matrix
 from ..._threads import entrywise
@@ -18,28 +18,33 @@ def multiplier(
 
 
 @entrywise
-def graded_sums(image: Matrix, y: Matrix, z: Matrix, grades: Matrix) -> tuple[float, float, float]:
-    """Those of `multiplier`, and the second again with the grades as weights."""
-    linear = square = graded = 0.0
+def weighted_sums(
+    image: Matrix, y: Matrix, z: Matrix, weights: Matrix
+) -> tuple[float, float, float]:
+    """Those of `multiplier`, and the second again with weights."""
+    linear = square = weighted = 0.0
     for i in range(z.size):
         miss = image[i] - z[i]
         linear += y[i] * miss
         square += miss * miss
-        graded += grades[i] * miss * miss
-    return linear, square, graded
-
-
-@entrywise
-def follow_clipped(xi: Matrix, kept: float, factor: float, weight: float, change: Matrix) -> None:
-    """change = kept * xi + factor * change, without the change where xi was clipped"""
-    for i in range(change.size):
-        change[i] = kept * xi[i] + (factor * change[i] if abs(xi[i]) < weight else 0.0)
+        weighted += weights[i] * miss * miss
+    return linear, square, weighted
 
 
 @entrywise
 def times(a: Matrix, b: Matrix, out: Matrix) -> None:
+    if b.ctypes.data == out.ctypes.data:  # overlapping arrays would take the scalar loop
+        for i in range(out.size):
+            out[i] *= a[i]
+    else:
+        for i in range(out.size):
+            out[i] = a[i] * b[i]
+
+
+@entrywise
+def add_times(a: Matrix, b: Matrix, out: Matrix) -> None:
     for i in range(out.size):
-        out[i] = a[i] * b[i]
+        out[i] += a[i] * b[i]
 
 
 @entrywise
@@ -47,3 +52,31 @@ def complement(factor: float, whole: Matrix, out: Matrix) -> None:
     """out = factor * (whole - out)"""
     for i in range(out.size):
         out[i] = factor * (whole[i] - out[i])
+
+
+@entrywise
+def clip(lower: Matrix, upper: Matrix, x: Matrix) -> None:
+    for i in range(x.size):
+        inside = upper[i] if x[i] > upper[i] else x[i]
+        x[i] = lower[i] if inside < lower[i] else inside
+
+
+@entrywise
+def hold_at_bounds(x: Matrix, lower: Matrix, upper: Matrix, gradient: Matrix, free: Matrix) -> None:
+    """An entry at a bound is held, and its gradient dropped, while that pushes it outwards."""
+    for i in range(x.size):
+        is_held = ((x[i] <= lower[i]) & (gradient[i] >= 0.0)) | (
+            (x[i] >= upper[i]) & (gradient[i] <= 0.0)
+        )
+        free[i] = 0.0 if is_held else 1.0
+        gradient[i] = 0.0 if is_held else gradient[i]
+
+
+@entrywise
+def slope_within(x: Matrix, lower: Matrix, upper: Matrix, gradient: Matrix, d: Matrix) -> float:
+    """Along d, for the entries that have not yet run into a bound."""
+    total = 0.0
+    for i in range(x.size):
+        is_stopped = ((x[i] <= lower[i]) & (d[i] <= 0.0)) | ((x[i] >= upper[i]) & (d[i] >= 0.0))
+        total += 0.0 if is_stopped else gradient[i] * d[i]
+    return total

@@ -4,125 +4,119 @@ import math
 
 import numpy as np
 
-from ..._compile import Compiled
-from ..._linalg import copy, fill, norm
-from ..model.certificate import Certificate
-from ..model.scales import ratio
-from .hessian import Hessian
+from .kernels import Kernels
+from .scaling import Scaling
 
-NEWTON_LEVEL = 1e3  # less lets x escape where f is concave, and more makes Newton crawl
-# At that level, sigma is at least this multiple of the curvature that its kinks must hold back.
-_OVER_CURVATURE, _GRADED_OVER_CURVATURE = 2.5, 10.0
-_OVER_MULTIPLIER = 3.0
-_SOFTEST_LEVEL = 10.0
+# From this level on, sigma exceeds the curvature that its kinks must hold back.
+_HOLDING_LEVEL = 400.0
+_NOISY = 4.0  # a unit changes only by more than this factor, since it is measured at random
+# Beyond this level, the rounding of F times sigma drowns the gradient. x itself has none.
+_HIGHEST_LEVEL, _HIGHEST_LEVEL_ON_X = 1e9, 1e13
 _SMOOTH_LEVEL, _SMOOTH_ROOM = 1e4, 1e-2  # for a term whose F is this far from any kink
+_SOFTEST_LEVEL, _SOFTEST_ROW = 10.0, 1e-4  # the second is a factor on a constraint's sigma
+_PATIENCE = 5.0  # rounds in which the mismatch should reach its goal
 EXACT = 1e-14  # of the size of F: a mismatch that is only rounding
-EXACT_ON_A_SAG = 1e-10  # there rounding moves x along a symmetry, the more as sigma grows
 
 
-class Penalties(Compiled):
-    def __init__(self, hessian: Hessian, certificate: Certificate) -> None:
-        self.certificate = certificate
-        self.hessian, self.metric, self.scales = hessian, hessian.metric, hessian.scales
-        self.splits = hessian.lagrangian.splits
-        model = self.scales.model
-        self.is_lone_norm = model.is_one_term and model.terms[0].regularizer.is_radial
-        self.bases, self.last_mismatches = np.zeros((2, len(self.splits)))
-
-    def take_units(self) -> None:
-        """From the model's scales and witnesses. In an uneven metric, the Hessian has better ones.
-
-        A weight far above its multiplier only makes a constraint. A sigma to match that weight
-        would leave a narrow, curved valley.
-        """
-        for split in self.splits:
-            scales = split.term.scales
-            needed = max(
-                norm(split.term.xi), self.certificate.least_scale() / math.sqrt(scales.gain)
-            )
-            share = ratio(_OVER_MULTIPLIER * needed * scales.size, scales.variation)
-            split.share = share if 0.0 < share < 1.0 else 1.0
-            if self.metric.is_even:
-                change = scales.variation or abs(split.term.penalty)  # F may be constant
-                split.unit = split.share * ratio(change, scales.size**2)
-            if not 0.0 < split.unit < math.inf:
-                split.unit = self.scales.typical_curvature() / scales.gain
+class Penalties:
+    def __init__(self, kernels: Kernels, scaling: Scaling) -> None:
+        self.kernels, self.scaling, self.terms = kernels, scaling, kernels.terms
+        self.states = [part.state[0] for part in self.terms]
+        self.units = [1.0] * len(self.terms)
+        self.last_mismatches = [math.inf] * len(self.terms)
+        # For each row of a constraint: its unit, its own factor on sigma, and its last mismatch.
+        self.rows = [np.ones((3, *part.weights.shape)) for part in kernels.constraints]
+        for part, state in zip(self.terms, self.states, strict=True):
+            state["unit"] = state["sigma"] = 1.0 + 2.0 * part.term.weak_convexity
+            state["is_weighted"] = part.term.is_constraint and part.weights.size > 0
 
     def start(self, level: float) -> None:
         """With the model's xi as the multipliers."""
-        self.take_units()
-        fill(math.inf, self.last_mismatches)
-        for i in range(len(self.splits)):
-            split, term = self.splits[i], self.splits[i].term
-            room = term.regularizer.smooth_gradient(term.image, term.scratch)
-            is_smooth = room > _SMOOTH_ROOM * term.scales.size
-            least = _SMOOTH_LEVEL * is_smooth
-            if self.is_lone_norm and room > 0.0:  # its one kink must not be smoothed as far as F
-                least = _SMOOTH_LEVEL * _SMOOTH_ROOM * term.scales.size / room
-            split.restart(max(level, least) * split.unit)
-            self.bases[i] = split.unit
+        model = self.kernels.monitor.model
+        for i, (part, state) in enumerate(zip(self.terms, self.states, strict=True)):
+            term, part.y[:] = part.term, part.term.xi
+            theta = self.kernels.twins(term.regularizer)
+            room = theta.smooth_gradient(part.image, term.scratch) / state["size"]
+            least = _SMOOTH_LEVEL * (room > _SMOOTH_ROOM)
+            if model.is_one_term and term.regularizer.is_radial and room > 0.0:
+                least = _SMOOTH_LEVEL * _SMOOTH_ROOM / room  # or its one kink would reach F
+            self.units[i], self.last_mismatches[i] = state["unit"], math.inf
+            self._set(i, max(level, least) * state["unit"])
+        self._restart_rows()
 
-    def follow_metric(self, is_strict: bool) -> None:
-        """Keep the levels while the scales change. A strict sigma holds even the stiffest entry."""
-        metric = self.metric
-        for i in range(len(self.splits)):
-            split = self.splits[i]
-            curvature = _OVER_CURVATURE * metric.largest / split.term.scales.gain
-            if not metric.is_even:
-                split.grade(metric.diagonal, metric.typical)
-                if split.response > 0.0 and not is_strict:
-                    curvature = _OVER_CURVATURE * self.hessian.length**2 / split.response
-            base = max(split.unit, curvature / NEWTON_LEVEL)
-            if split.is_graded():
-                base = _GRADED_OVER_CURVATURE * metric.typical / NEWTON_LEVEL
-                base = max(base, split.unit * metric.typical / metric.largest)
-            if not 0.25 < base / self.bases[i] < 4.0:  # the measurements are that noisy
-                split.set_sigma(split.sigma * base / self.bases[i])
-                self.bases[i] = base
+    def restart_constraints(self, level: float) -> None:
+        for i, (part, state) in enumerate(zip(self.terms, self.states, strict=True)):
+            if part.term.is_constraint:
+                self.units[i] = state["unit"]
+                self._set(i, level * state["unit"])
+        self._restart_rows()
+
+    def _restart_rows(self) -> None:
+        for rows, units in zip(self.rows, self.scaling.rows.units, strict=True):
+            rows[0], rows[1], rows[2] = units if rows.size else 1.0, 1.0, math.inf
+        self._weigh_rows()
+
+    def follow_units(self, holds: bool, may_lower: bool) -> None:
+        """Keep the levels while the units change. `holds` makes a unit follow the curvature too."""
+        for i, state in enumerate(self.states):
+            unit = max(state["unit"], holds / (_HOLDING_LEVEL * state["gain"]))
+            if (change := unit / self.units[i]) > _NOISY or (may_lower and change < 1.0 / _NOISY):
+                self.units[i] = unit
+                self._set(i, change * state["sigma"])
+        for rows, units in zip(self.rows, self.scaling.rows.units, strict=True):
+            if rows.size:
+                is_kept = (units < _NOISY * rows[0]) & (rows[0] < _NOISY * units)
+                rows[0] = np.where(is_kept, rows[0], units)
+        self._weigh_rows()
 
     def multiply(self, factor: float) -> None:
-        for split in self.splits:
-            split.set_sigma(factor * split.sigma)
+        for i, state in enumerate(self.states):
+            self._set(i, factor * state["sigma"])
+        self._weigh_rows()
 
     def soften(self, factor: float) -> None:
-        for split in self.splits:
-            least = self.metric.typical if split.is_graded() else _SOFTEST_LEVEL * split.unit
-            split.set_sigma(max(factor * split.sigma, min(split.sigma, least)))
+        for i, state in enumerate(self.states):
+            least = min(state["sigma"], _SOFTEST_LEVEL * self.units[i])
+            self._set(i, max(factor * state["sigma"], least))
+        for rows in self.rows:
+            np.maximum(factor * rows[1], _SOFTEST_ROW, out=rows[1])
+        self._weigh_rows()
 
     def raise_to(self, level: float) -> None:
-        for split in self.splits:
-            split.set_sigma(max(split.sigma, level * split.unit))
+        for i, state in enumerate(self.states):
+            self.units[i] = state["unit"]
+            self._set(i, max(state["sigma"], level * state["unit"]))
 
-    def next_round(self, growth: float, goal: float, rounds: float) -> bool:
+    def next_round(self, growth: float, goal: float) -> bool:
         """Take xi for y. Returns whether a mismatch has fallen.
 
-        A larger sigma makes the rounds harder, so it grows only if the mismatch would otherwise
-        need more than so many rounds to reach `goal`.
+        A larger sigma makes the rounds harder, so it grows only where the mismatch falls too slowly
+        to reach `goal` soon. Of a constraint, only the rows grow that are among the worst.
         """
-        has_fallen = False
-        for i in range(len(self.splits)):
-            split, last = self.splits[i], self.last_mismatches[i]
-            size, mismatch = split.term.scales.size, split.mismatch
-            exact = EXACT_ON_A_SAG if split.sags else EXACT
-            lags = mismatch * min(mismatch / last, 1.0) ** rounds > max(goal, exact) * size
-            if lags:
-                split.set_sigma(growth * split.sigma)
-            has_fallen |= exact * size < mismatch < 0.7 * last
+        has_fallen, rows_of = False, iter(self.rows)
+        for i, (part, state) in enumerate(zip(self.terms, self.states, strict=True)):
+            mismatch, last = state["mismatch"] / state["size"], self.last_mismatches[i]
             self.last_mismatches[i] = mismatch
-            copy(split.xi, split.y)
+            has_fallen |= EXACT < mismatch < 0.7 * last
+            if part.term.is_constraint and (rows := next(rows_of)).size:
+                miss = np.abs(part.image - part.z) * np.sqrt(rows[0])
+                lags = (miss > 0.25 * rows[2]) & (miss > 0.01 * miss.max())
+                rows[1], rows[2] = np.where(lags, growth * rows[1], rows[1]), miss
+            elif mismatch * min(mismatch / last, 1.0) ** _PATIENCE > max(goal, EXACT):
+                self._set(i, growth * state["sigma"])
+        self._weigh_rows()
+        self.kernels.lagrangian.update_multipliers()
+        self.kernels.monitor.run.counts_in_x[0] += 1
         return has_fallen
 
-    def mismatch(self) -> float:
-        """The largest, as the certificate measures it."""
-        largest = 0.0
-        for split in self.splits:
-            largest = max(largest, ratio(split.mismatch, split.term.scales.size))
-        return largest
+    def _set(self, i: int, sigma: float) -> None:
+        term = self.terms[i].term
+        is_exact = term.is_identity and not term.is_constraint
+        highest = (_HIGHEST_LEVEL_ON_X if is_exact else _HIGHEST_LEVEL) * self.units[i]
+        # Below the weak convexity, the prox is undefined.
+        self.states[i]["sigma"] = max(min(sigma, highest), 2.0 * term.weak_convexity)
 
-    def lag(self) -> float:
-        """The force by which the multipliers lag, as a length in the metric."""
-        total = 0.0
-        for split in self.splits:
-            weight = split.term.scales.gain * split.unit / self.metric.typical
-            total += split.dual_gain * (weight if self.metric.is_even else 1.0)
-        return math.sqrt(total)
+    def _weigh_rows(self) -> None:
+        for part, (units, factors, _) in zip(self.kernels.constraints, self.rows, strict=True):
+            np.minimum(factors, _HIGHEST_LEVEL / part.state[0]["sigma"], out=factors)
+            part.weights[:] = units * factors

@@ -9,14 +9,20 @@ import numpy as np
 from ..._compile import Compiled, Empty
 from ..._linalg import Matrix, axpy, copy, fill, norm
 from ...operators._protocol import Manifold, Smooth
+from .differences import DifferenceSteps, with_hvp
 from .term import Term
 
 
 class Model(Compiled):
-    def __init__(self, manifold: Manifold, smooth: Smooth, terms: list[Term]) -> None:
+    def __init__(
+        self, manifold: Manifold, smooth: Smooth, terms: list[Term], steps: DifferenceSteps
+    ) -> None:
         shape = manifold.shape
-        self.manifold, self.smooth = manifold.prepared(shape), smooth.prepared(shape)
-        self.another_manifold = partial(manifold.prepared, shape)
+        self.manifold, self.smooth = (
+            manifold.prepared(shape),
+            with_hvp(smooth.prepared(shape), steps),
+        )
+        self.another_manifold = partial(manifold.prepared, shape)  # to linearize elsewhere
         self.terms = listed(terms, Term())
         self.is_one_term = len(terms) == 1 and smooth.is_zero
 
@@ -50,12 +56,6 @@ class Model(Compiled):
         for i in range(len(self.terms)):
             self.fun += self.terms[i].linearize(point)
             self.is_folded[i] = False
-
-    def resume(self) -> None:
-        """Linearize the operators at the point again, after they served elsewhere."""
-        self.manifold.linearize(self.point)
-        for term in self.terms:
-            term.mapping.linearize(self.point, term.scratch)
 
     def fold(self, i: int, gradient: Matrix) -> None:
         """Treat term i as a part of f at this point, where theta has this gradient."""

@@ -5,16 +5,13 @@ import math
 import numpy as np
 
 from ..._compile import Compiled, kernel
-from ..._linalg import EPS, combine, copy, distance, dot, norm, scale
+from ..._linalg import EPS, combine, copy, dot, norm, scale
 from .model import Model
 from .term import Term
 
 # Of the start's length: the length of a solution that is zero. Much less, and rounding keeps such
 # a solution from being certified. Much more, and a small solution passes for zero.
 _LEAST_LENGTH = 1e-6
-# Of the length: the step of a difference of gradients. Shorter ones drown in rounding, and longer
-# ones leave the neighbourhood.
-_DIFFERENCE_STEP = 1e-4
 # What is left of a vector, or of its square, after it has cancelled to rounding errors.
 _NO_DIRECTION, _NO_GAIN = 1e-10, 1e-16
 # The factor by which x may grow or shrink between measurements. Each costs about an iteration.
@@ -37,15 +34,13 @@ class Scales(Compiled):
         model, direction = self.model, self.direction
         self.least_length = self.least_length or _LEAST_LENGTH * norm(model.point)
         self.length = max(norm(model.point), self.least_length)
-        step = _DIFFERENCE_STEP * self.unit_length()
         model.manifold.project(model.point, self.probe, direction)
         size = norm(direction)
         scale(1.0 / size if size > _NO_DIRECTION else 0.0, direction, direction)
 
-        along = direction if size > _NO_DIRECTION else self.probe
-        combine(1.0, model.point, step, along, self.scratch)
-        model.smooth.gradient(self.scratch, self.other)
-        self.curvature = distance(self.other, model.smooth_gradient) / step
+        model.smooth.hvp(model.point, direction if size > _NO_DIRECTION else self.probe, self.other)
+        self.curvature = norm(self.other)
+        self.curvature = self.curvature if self.curvature < math.inf else 0.0  # as of x^1.5 at 0
 
         self.force = 0.0
         for term in model.terms:
@@ -84,7 +79,7 @@ class Scales(Compiled):
                 combine(
                     1.0 + (step < 0.0), term.image, step if step > 0.0 else -1.0, change, change
                 )
-                moved = term.regularizer.value(change)
+                moved = term.theta(change)
             scales.variation = max(scales.variation, abs(moved - term.penalty))
         # Rounding moves x in every direction, also those few in which F is steep.
         scales.sensitivity = ratio(scales.variation * math.sqrt(ambient_gain), slope)
@@ -114,13 +109,12 @@ class Scales(Compiled):
     def lipschitz_constant(self) -> float:
         """Of grad f near the point, by the power method."""
         model, direction = self.model, self.direction
-        step, size = _DIFFERENCE_STEP * max(self.length, 1.0), norm(self.probe)
+        size = norm(self.probe)
         copy(self.probe, direction)
         for _ in range(_POWER_STEPS):
             if size > 0.0:
-                combine(1.0, model.point, step / size, direction, self.scratch)
-                model.smooth.gradient(self.scratch, direction)
-                combine(-1.0 / step, model.smooth_gradient, 1.0 / step, direction, direction)
+                scale(1.0 / size, direction, self.scratch)
+                model.smooth.hvp(model.point, self.scratch, direction)
                 size = norm(direction)
         return size
 

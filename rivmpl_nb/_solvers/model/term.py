@@ -1,6 +1,5 @@
 """One term theta(F(x)) during a solve, with its witness (z, xi)."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,10 +42,9 @@ class Term(Compiled):
         self.mapping: Any = Mapping._interface
         if regularizer and mapping:
             self.regularizer, self.mapping = regularizer.prepared(output), mapping.prepared(shape)
-            # For whoever linearizes them at other points:
-            self.another_regularizer = partial(regularizer.prepared, output)
-            self.another_mapping = partial(mapping.prepared, shape)
+            self.stated = regularizer, mapping
         self.is_identity = bool(mapping and mapping.is_identity)
+        self.is_constraint = bool(regularizer and regularizer.is_constraint)
         self.weak_convexity = regularizer.weak_convexity if regularizer else 0.0
         self.scales = TermScales(mapping)
 
@@ -56,13 +54,17 @@ class Term(Compiled):
 
     def value(self, x: Matrix) -> float:
         if self.is_identity:
-            return self.regularizer.value(x)
+            return self.theta(x)
         self.mapping.apply(x, self.scratch)
-        return self.regularizer.value(self.scratch)
+        return self.theta(self.scratch)
+
+    def theta(self, image: Matrix) -> float:
+        """A constraint is no part of the objective."""
+        return 0.0 if self.is_constraint else self.regularizer.value(image)
 
     def linearize(self, x: Matrix) -> float:
         self.mapping.linearize(x, self.image)
-        self.penalty = self.regularizer.value(self.image)
+        self.penalty = self.theta(self.image)
         return self.penalty
 
     def rounding_size(self) -> float:

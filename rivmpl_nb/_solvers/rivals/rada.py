@@ -12,8 +12,7 @@ import math
 
 from ..._linalg import combine, distance, dot, fill, norm
 from ..model.certificate import Certificate
-from ..model.finisher import EXHAUSTED, Finisher
-from ..model.run import NUMERICAL_FAILURE, PRECISION_LIMIT, RUNNING, STALLED, Run
+from ..model.run import HANDED_OVER, NUMERICAL_FAILURE, RUNNING, Run
 from ..model.scales import ratio
 from ..options import Options
 from .rialm import RiALM
@@ -27,20 +26,17 @@ _PROBE_ROUNDS, _NEAR = 10, 0.1
 # Of the terms' variation: a rise of the objective which shows that x needs the terms to hold it.
 _ESCAPE = 10.0
 _MEASURE_EVERY = 10  # rounds
-_FAILURES, _ROUNDS_AFTER_FAILURE = 2, 100  # of Newton's method
+_ROUNDS_AFTER_FAILURE = 100  # of Newton's method
 
 
 class RADA(RiALM):
     """`penalty` is the level."""
 
-    def __init__(
-        self, run: Run, certificate: Certificate, finisher: Finisher, is_cold: bool
-    ) -> None:
-        super().__init__(run, certificate, finisher, Options())
+    def __init__(self, run: Run, certificate: Certificate, is_cold: bool) -> None:
+        super().__init__(run, certificate, Options())
         self.origin, self.may_be_far = run.x.copy(), is_cold
         self.rounds, self.steady_rounds = 0, _PROBE_ROUNDS  # before the level rises
         self.first_fun, self.ceiling = math.nan, math.inf  # of the objective
-        self.is_finishing, self.failures = False, 0
 
     def start(self) -> None:
         self.prepare(_LAST_LEVEL)
@@ -52,9 +48,6 @@ class RADA(RiALM):
         self.accept(self.stationarity)
 
     def iterate(self) -> None:
-        if self.is_finishing:
-            self.take_newton_step()
-            return
         run, model, steps = self.run, self.model, self.descend()
         run.n_subproblems += 1
         if math.isnan(self.stationarity) or not math.isfinite(model.fun):
@@ -71,9 +64,7 @@ class RADA(RiALM):
         self.schedule()
         is_late = self.penalty > _LAST_LEVEL and self.steady_rounds == 0
         if is_late or self.stationarity <= run.tol:
-            self.is_finishing = True
-            self.scales.measure()
-            self.finisher.begin_nearby()
+            run.stop(HANDED_OVER)
         else:
             self.ascend()
 
@@ -145,21 +136,7 @@ class RADA(RiALM):
                 self.step_size = short if run.n_inner % 2 else long
         return _STEPS
 
-    def take_newton_step(self) -> None:
-        run = self.run
-        if self.finisher.iterate() != EXHAUSTED or run.state[0]["status"] != RUNNING:
-            return
-        self.finisher.report()
-        self.failures += 1
-        if self.failures < _FAILURES:
-            self.is_finishing = self.may_be_far = False
-            self.steady_rounds = _ROUNDS_AFTER_FAILURE
-            self.ascend()
-        else:
-            run.stop(PRECISION_LIMIT if self.certificate.residuals() <= run.tol else STALLED)
-
-    def certify(self) -> None:
-        if self.is_finishing:
-            self.finisher.report()
-        else:
-            self.evaluate(self.run.x)
+    def resume(self) -> None:
+        self.may_be_far, self.steady_rounds = False, _ROUNDS_AFTER_FAILURE
+        self.model.linearize(self.run.x)
+        self.ascend()

@@ -4,7 +4,6 @@ import math
 
 from ..._linalg import EPS, axpy, combine, copy, distance, dot, norm, scale
 from ..model.certificate import Certificate
-from ..model.finisher import Finisher
 from ..model.run import NUMERICAL_FAILURE, STALLED, Run
 from ..options import Options
 from .splitting import MAX_TRIALS, SplittingMethod
@@ -20,10 +19,8 @@ class RADMM(SplittingMethod):
     """A term's multiplier is its xi. With `held` = z - xi / penalty, the augmented Lagrangian is
     f(x) + sum of penalty / 2 * |F(x) - held|^2, up to a constant."""
 
-    def __init__(
-        self, run: Run, certificate: Certificate, finisher: Finisher, options: Options
-    ) -> None:
-        super().__init__(run, certificate, finisher, options.penalty)
+    def __init__(self, run: Run, certificate: Certificate, options: Options) -> None:
+        super().__init__(run, certificate, options.penalty)
         self.searches, self.step_size = options.step_size is None, options.step_size or 0.0
         self.smoothing = options.smoothing or 0.0
         if any(2.0 * self.smoothing * term.weak_convexity >= 1.0 for term in self.model.terms):

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._linalg import EPS, Matrix, combine, copy, dot, norm, scale
 from ..model.certificate import Certificate
-from ..model.finisher import Finisher
 from ..model.run import NUMERICAL_FAILURE, Run
 from ..options import Options
 from .splitting import MAX_TRIALS, SplittingMethod
@@ -21,10 +20,8 @@ class RiALM(SplittingMethod):
     """`held` is a term's multiplier. The subproblem is to minimize f plus each term's Moreau
     envelope at F + held / penalty, and its gradient is the residual of the certificate."""
 
-    def __init__(
-        self, run: Run, certificate: Certificate, finisher: Finisher, options: Options
-    ) -> None:
-        super().__init__(run, certificate, finisher, options.penalty)
+    def __init__(self, run: Run, certificate: Certificate, options: Options) -> None:
+        super().__init__(run, certificate, options.penalty)
         self.growth = options.growth or 0.0
         self.inner_tol = options.inner_tol or 0.0
         self.step_size = self.value = self.stationarity = 0.0

@@ -7,9 +7,9 @@ import numpy as np
 from ..._compile import Compiled
 from ..._linalg import distance, norm
 from ..model.certificate import Certificate
-from ..model.finisher import Finisher
+from ..model.method import Method
 from ..model.model import listed
-from ..model.run import CONVERGED, RUNNING, STALLED, Method, Run
+from ..model.run import CONVERGED, RUNNING, STALLED, Run
 from ..model.term import Term
 
 MAX_TRIALS = 60  # step sizes in one search
@@ -25,10 +25,8 @@ class Split(Compiled):
 
 
 class SplittingMethod(Method):
-    def __init__(
-        self, run: Run, certificate: Certificate, finisher: Finisher, penalty: float | None
-    ) -> None:
-        super().__init__(run, certificate, finisher)
+    def __init__(self, run: Run, certificate: Certificate, penalty: float | None) -> None:
+        super().__init__(run, certificate)
         self.splits = listed([Split(term) for term in self.model.terms], Split(Term()))
         # A penalty that the user gives is that of every term. The default is in each term's unit.
         self.scaled, self.penalty = penalty is None, penalty or 0.0
@@ -77,13 +75,11 @@ class SplittingMethod(Method):
         """Make the model's point the current one. `stationarity` must be its certificate."""
         self.run.accept(self.model.point, self.model.fun, stationarity)
         if stationarity <= self.run.tol and math.isfinite(self.model.fun):
-            if self.is_confirmed():
-                self.run.stop(CONVERGED)
-            else:
-                self.stationarity, self.best_stationarity = (
-                    self.certificate.stationarity(),
-                    math.inf,
-                )
+            self.run.stop(CONVERGED)
+
+    def resume(self) -> None:
+        self.certify()
+        self.stationarity, self.best_stationarity = self.certificate.stationarity(), math.inf
 
     def watch(self, stationarity: float, patience: int) -> None:
         """Stop after `patience` calls with no new low of the objective or of the certificate."""

@@ -1,7 +1,6 @@
 """The default's changes to Algorithm 1: steps start ahead of the iterate, and fewer are refused."""
 
 from ..model.certificate import Certificate
-from ..model.finisher import Finisher
 from ..model.quasi_newton import QuasiNewton
 from ..model.run import Run
 from .acceleration import Accelerator
@@ -15,24 +14,21 @@ class AcceleratedRiVMPL(RiVMPL):
         self,
         run: Run,
         certificate: Certificate,
-        finisher: Finisher,
         inner: InnerSolver,
         rules: Rules,
         pairs: QuasiNewton,
     ) -> None:
-        super().__init__(run, certificate, finisher, inner, rules)
+        super().__init__(run, certificate, inner, rules)
         self.accelerator = Accelerator(self.subproblem, certificate, pairs)
 
+    def resume(self) -> None:
+        self.k = self.idle = 0
+        self.accelerator.restart()
+
     def iterate(self) -> None:
-        self.step_ahead()
-
-    def is_leading(self) -> bool:
-        return self.run.continues()
-
-    def step_ahead(self) -> None:
         run, accelerator = self.run, self.accelerator
         value = self.search(self.linearize(accelerator.point if accelerator.ahead else run.x))
-        if not self.is_leading():
+        if not run.continues():
             return
         if self.descends_enough(value):
             accelerator.extrapolate(run.x, self.candidate, self.stationarity > run.tol)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._linalg import Matrix, fill
 from ..model.certificate import Certificate
-from ..model.finisher import Finisher
-from ..model.run import CONVERGED, NUMERICAL_FAILURE, STALLED, Method, Run
+from ..model.method import Method
+from ..model.run import CONVERGED, NUMERICAL_FAILURE, STALLED, Run
 from .inner import InnerSolver
 from .rules import Rules
 
@@ -21,11 +21,10 @@ class ProximalMethod(Method):
         self,
         run: Run,
         certificate: Certificate,
-        finisher: Finisher,
         inner: InnerSolver,
         rules: Rules,
     ) -> None:
-        super().__init__(run, certificate, finisher)
+        super().__init__(run, certificate)
         self.subproblem, self.inner, self.rules = inner.subproblem, inner, rules
         self.candidate = np.empty_like(run.x)
         self.k = 0  # counts linearizations
@@ -35,6 +34,9 @@ class ProximalMethod(Method):
     def start(self) -> None:
         self.model.restore(self.run.x, self.candidate)
         self.run.accept(self.candidate, self.model.objective(self.candidate), math.inf)
+
+    def resume(self) -> None:
+        self.k = self.idle = 0
 
     def certify(self) -> None:
         self.solve_subproblem(self.linearize(self.run.x))
@@ -77,7 +79,7 @@ class ProximalMethod(Method):
     def certified(self) -> bool:
         """Stop at the model's point if it meets tol."""
         run, model = self.run, self.model
-        if not (self.meets_tol() and self.is_confirmed()):
+        if not self.meets_tol():
             return False
         if not run.is_at(model.point):
             run.accept(model.point, model.fun, self.stationarity)
@@ -92,14 +94,8 @@ class ProximalMethod(Method):
         self.idle += 1
         self.run.accept(self.candidate, value, self.stationarity)
         if self.idle > PATIENCE:
-            self.stall()
-
-    def stall(self) -> None:
-        self.run.stop(STALLED)
+            self.run.stop(STALLED)
 
     def give_up(self, value: float) -> None:
         """No step lowers the objective. `value` belongs to the last one tried."""
-        if math.isfinite(value):
-            self.stall()
-        else:
-            self.run.stop(NUMERICAL_FAILURE)
+        self.run.stop(STALLED if math.isfinite(value) else NUMERICAL_FAILURE)

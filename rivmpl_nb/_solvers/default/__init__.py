@@ -1,0 +1,1 @@
+"""The default method, which combines RiVMPL with the method of multipliers."""

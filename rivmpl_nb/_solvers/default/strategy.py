@@ -1,0 +1,192 @@
+"""The default method: RiVMPL, and where the method of multipliers in x takes over from it.
+
+- RiVMPL's metric is the same for every entry, and its dual has an unknown for each kink. So x is
+  the better space where entries have different units, where the kinks outnumber the unknowns, under
+  constraints, and where a sparse factor makes a Newton step cheap.
+- A cold start that is far from stationary is first warmed on a smoothed objective, if there is one
+  term. With several terms, that costs time and finds no better minima.
+- Otherwise RiVMPL leads. Newton's method in x tries now and then to finish sooner, takes over when
+  RiVMPL stalls, and always has the last word.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from ..lagrangian import first_order
+from ..lagrangian.multipliers import FIRST_LEVEL, Steps
+from ..lagrangian.verified import Verified
+from ..model.method import Method
+from ..model.parts import Parts
+from ..model.run import CONVERGED, RUNNING, STALLED
+from ..result import Status
+
+# RiVMPL's work before Newton's first try, in Hessian products: this much, or this multiple of a
+# factor's price if that is less. Earlier tries fail on problems that RiVMPL solves well.
+_FIRST_TRY, _FACTORS, _LEAST_WORK = 8000.0, 10.0, 200.0
+_PER_CONSTRAINT = 60.0  # more for each of tangency: about a hundred Newton steps
+_TRY_SHARE = 0.25  # of RiVMPL's work so far: the length of a try, and of the record it must match
+_NEAR = 0.15  # of the terms' force: a start with a smaller residual is near a solution, and stays
+_UNEVEN = 30.0  # the metric's largest entry over its typical one, beyond which L-BFGS crawls
+_STIFF = 300.0  # f's curvature over the terms' force, beyond which RiVMPL crawls
+# L-BFGS goes on until one round has this many steps plus the price of a few factors, up to a limit.
+_LONG_ROUND, _FACTORS_PER_ROUND, _LONGEST_ROUND = 60.0, 4.0, 6000.0
+_CHEAP = 300.0  # Hessian products: the price of a factor that is worth having from the start
+
+
+class Default(Verified):
+    def __init__(self, parts: Parts, build: Callable[[], Method], is_plain: bool) -> None:
+        """With `is_plain`, RiVMPL leads until it stalls or its residuals meet tol."""
+        super().__init__(parts, build)
+        self.is_plain, self.is_cold = is_plain, parts.is_cold
+
+    def steps(self) -> Steps:
+        monitor, model = self.monitor, self.monitor.model
+        if self.is_plain and not any(term.is_constraint for term in model.terms):
+            return (yield from self.lead(math.inf))
+        x = monitor.restored_start()
+        monitor.accept(x, monitor.linearize(x), math.inf, self.is_feasible_start(x))
+        yield
+        if self.prefers_x():
+            status = yield from self.solve_in_x()
+            if status not in (Status.STALLED, Status.PRECISION_LIMIT) or self.has_constraints:
+                return status
+        elif self.is_cold and len(model.terms) == 1 and self.is_far():
+            for term in model.terms:
+                term.xi[:] = 0.0
+            self.hand_over(first_order.COLDEST, monitor.x)
+            yield from first_order.warm_up(self.multipliers)
+        return (yield from self.lead(_LEAST_WORK))
+
+    @cached_property
+    def has_constraints(self) -> bool:
+        return any(term.is_constraint for term in self.monitor.model.terms)
+
+    def is_feasible_start(self, x: Any) -> bool:
+        if not self.has_constraints:
+            return True
+        self.hand_over(FIRST_LEVEL, x)
+        return self.multipliers.remember_violation() <= self.monitor.tol
+
+    def prefers_x(self) -> bool:
+        model = self.monitor.model
+        size = model.point.size
+        if self.has_constraints:
+            return True
+        if any(t.image.size > size and not t.regularizer.is_radial for t in model.terms):
+            return True
+        if model.terms and not model.manifold.flat_entries().any():
+            return False
+        self.hand_over(FIRST_LEVEL, self.monitor.x)
+        self.in_x = False
+        if not model.terms and self.multipliers.newton.system.price <= _CHEAP:
+            return True
+        if not model.manifold.flat_entries().any():
+            return False
+        self.multipliers.scaling.equilibrate()
+        return self.multipliers.scaling.unevenness > _UNEVEN
+
+    def is_far(self) -> bool:
+        """Whether the start is near neither a solution nor one of f alone, as the builders' are."""
+        monitor = self.monitor
+        self.method.certify()
+        monitor.residuals()
+        residual = math.sqrt((monitor.certificate.residual**2).sum())
+        is_informed = monitor.kernels.smooth_residual() < _NEAR
+        is_smooth = monitor.model.is_folded[0]
+        return residual > _NEAR * monitor.term_force > 0.0 and not (is_informed or is_smooth)
+
+    def solve_in_x(self) -> Steps:
+        monitor, method = self.monitor, self.multipliers
+        self.hand_over(0.1, monitor.x)  # so soft that an earlier solve's witnesses stay
+        if method.kernels.certify() <= monitor.tol and method.scaling.violation() <= monitor.tol:
+            return (yield from self.finish_in_x())
+        if not math.isfinite(method.kernels.value + method.kernels.force()):
+            return Status.NUMERICAL_FAILURE
+        method.penalties.raise_to(FIRST_LEVEL)
+        method.lagrangian.reevaluate()
+        price = method.newton.system.price
+        is_newton = price <= _CHEAP and (self.has_constraints or not method.kernels.terms)
+        is_newton |= price <= _LONG_ROUND and method.kernels.blocks.is_flat.all()
+        if not is_newton and (self.has_constraints or method.kernels.blocks.is_flat.any()):
+            method.measure()
+            is_newton = method.scaling.unevenness > _UNEVEN
+            if not is_newton:
+                method.scaling.assume_even()
+        if not is_newton:
+            longest = min(_LONG_ROUND + _FACTORS_PER_ROUND * price, _LONGEST_ROUND)
+            if status := (yield from first_order.descend(method, longest)):
+                return status
+            method.kernels.certify()
+        elif price <= _CHEAP:
+            method.newton.system.buy()
+        method.measure()
+        status = yield from method.minimize(self.work)
+        self.estimate = method.estimate
+        return status
+
+    def lead(self, first_try: float) -> Steps:
+        """RiVMPL, with a try of Newton's method each time that its work has doubled."""
+        monitor, failures, next_try = self.monitor, 0, first_try
+        while True:
+            status = yield from self.advance((1.0 - _TRY_SHARE) * next_try)
+            if status == RUNNING and next_try == first_try:
+                if self.is_stiff_and_sparse():
+                    status = STALLED
+                elif (due := self.first_try()) > next_try:
+                    next_try = due
+                    continue
+            fun, work = monitor.fun, self.work
+            if status == RUNNING:
+                status = yield from self.advance(next_try)
+            if status not in (RUNNING, CONVERGED, STALLED):
+                return Status(status)
+            if status != CONVERGED:
+                self.method.certify()
+            newton = self.finish_in_x()
+            if status == RUNNING:
+                newton = self.while_it_keeps_up(
+                    newton, (fun - monitor.fun) / max(self.work - work, 1)
+                )
+            ending = yield from newton
+            if ending not in (None, Status.STALLED, Status.PRECISION_LIMIT):
+                return ending
+            failures += ending is not None
+            if failures == 2:
+                return self.failure()
+            if ending is not None:  # RiVMPL goes on to where the kinks have settled
+                monitor.tighten(monitor.tol / monitor.strictness, 30.0 * monitor.tol)
+            next_try = max(next_try, 2.0 * self.work)
+
+    def first_try(self) -> float:
+        """Each Newton step pays for the constraints of tangency in its preconditioner."""
+        count = math.prod(self.monitor.model.manifold.normal_shape())
+        work = _FIRST_TRY + _PER_CONSTRAINT * count * (count <= 700)
+        structure = self.multipliers.newton.system.structure
+        price = structure.price if structure and structure.is_exact else math.inf
+        return min(work, _LEAST_WORK + _FACTORS * price)
+
+    def price(self) -> float:
+        return self.multipliers.newton.system.price
+
+    def is_stiff_and_sparse(self) -> bool:
+        monitor = self.monitor
+        monitor.residuals()
+        is_stiff = monitor.smooth_force > _STIFF * monitor.term_force
+        is_stiff |= any(not term.is_identity for term in monitor.model.terms)
+        return is_stiff and self.price() <= _CHEAP and monitor.x.size > _CHEAP
+
+    def while_it_keeps_up(self, newton: Steps, rate: float) -> Steps:
+        """A try goes on if it gained half as fast as RiVMPL did, and less is asked each time."""
+        kernels, fun = self.multipliers.kernels, self.monitor.fun
+        start, allowed = kernels.work, _TRY_SHARE * self.work
+        while True:
+            try:
+                yield next(newton)
+            except StopIteration as end:
+                return end.value
+            if (work := kernels.work - start) > allowed:
+                if fun - self.monitor.fun < 0.5 * rate * work:
+                    return None
+                allowed, rate = allowed + 2.0 * work, 0.1 * rate

@@ -1,0 +1,23 @@
+"""What things cost, in Hessian products. Strategies are chosen by it, never by the clock."""
+
+import math
+
+# Nanoseconds on a slow core. Only their ratios matter, and only to within a factor of about three.
+_CALLS, _PER_ENTRY_OF_X, _PER_ENTRY_OF_F = 3000.0, 10.0, 4.0
+_PER_MULTIPLY, _PER_STREAMED_ENTRY = 0.15, 0.7
+_PYTHON_STEP = 2e5  # what a Newton step spends outside compiled code
+_MOMENT = 5e6  # what nobody notices in a solve
+
+
+class Cost:
+    def __init__(self, shape: tuple[int, int], image_entries: int, data_entries: int) -> None:
+        self.product = _CALLS + _PER_ENTRY_OF_X * math.prod(shape) + _PER_ENTRY_OF_F * image_entries
+        self.product += 2 * _PER_MULTIPLY * max(shape[1], 2) * data_entries
+        self.step, self.moment = _PYTHON_STEP / self.product, _MOMENT / self.product
+
+    def solving(self, entries: float) -> float:
+        """With a factor of this many entries."""
+        return 2 * _PER_STREAMED_ENTRY * entries / self.product
+
+    def factoring(self, entries: float, flops: float) -> float:
+        return 4 * self.solving(entries) + 0.5 * _PER_MULTIPLY * flops / self.product

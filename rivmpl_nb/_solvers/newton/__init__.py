@@ -1,0 +1,1 @@
+"""The Newton system in x: conjugate gradients, and the preconditioners, a factor among them."""

@@ -1,0 +1,1 @@
+"""Terms whose F is never stored, and the method for them."""
