@@ -72,7 +72,7 @@ class Default(Verified):
     def prefers_x(self) -> bool:
         model = self.monitor.model
         size = model.point.size
-        if self.has_constraints:
+        if self.has_constraints or model.manifold.has_preconditioner:
             return True
         if any(t.image.size > size and not t.regularizer.is_radial for t in model.terms):
             return True

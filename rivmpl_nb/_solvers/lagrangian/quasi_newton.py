@@ -1,5 +1,7 @@
 """L-BFGS on the Lagrangian. While many kinks still change, it takes a fifth of Newton's work."""
 
+import math
+
 import numpy as np
 
 from ..._compile import Compiled, Interface
@@ -19,6 +21,7 @@ class QuasiNewtonStep(Compiled):
         self.lagrangian, self.pairs, self.search = lagrangian, pairs, search
         self.point, self.gradient = lagrangian.point, lagrangian.gradient
         self.state, self.metric, self.inverse = lagrangian.state, metric, metric.inverse
+        self.manifold, self.by_manifold = lagrangian.manifold, pairs.by_manifold
         self.run, self.counts = search.run, search.run.counts_in_x
         self.direction, self.scratch = np.empty_like(self.point), search.move
         self.rules = np.array([[_FLAT, 0.0, 1e3]])
@@ -43,8 +46,17 @@ class QuasiNewtonStep(Compiled):
             pairs.direction(self.scratch, 0.0)
             self.lagrangian.project(self.scratch, direction)
         if pairs.size() == 0 or not dot(direction, self.gradient) < 0.0:
-            scale(-self.inverse[0, 0], self.gradient, direction)
+            self.steepest_descent()
         self.rules[0, 1] = rounding + 4.0 * EPS * abs(self.state[0]["value"])
         return self.search.search(direction, self.rules)
+
+    def steepest_descent(self) -> None:
+        if not self.by_manifold:
+            scale(-self.inverse[0, 0], self.gradient, self.direction)
+            return
+        self.manifold.precondition(self.point, self.gradient, self.direction)
+        size = math.sqrt(dot(self.gradient, self.direction))  # in the manifold's metric
+        scale(-1.0 / size if size > 0.0 else 0.0, self.direction, self.scratch)
+        self.lagrangian.project(self.scratch, self.direction)
 
     _interface = Interface("QuasiNewtonStep", [take])

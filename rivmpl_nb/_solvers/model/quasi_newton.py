@@ -26,6 +26,7 @@ class QuasiNewton(Compiled):
 
     def __init__(self, model: Model, memory: int = MEMORY) -> None:
         self.mapping: Any = model.terms[0].mapping if model.terms else Mapping._interface
+        self.manifold, self.by_manifold = model.manifold, model.manifold.has_preconditioner
         self.point, self.memory, size = model.point, memory, model.point.size
         self.last_point, self.last_gradient, self.scratch = np.empty((3, *model.point.shape))
         self.change = np.empty_like(self.scratch)  # both are scratch
@@ -36,9 +37,8 @@ class QuasiNewton(Compiled):
         self.unit_ratios, self.alphas, self.factors = np.zeros((3, memory))
         self.products = np.zeros((memory, memory))  # of a move with its own and later changes
         self.sums = np.zeros((pieces, 2 * memory))  # of each piece
-        self.count = self.newest = self.unrelated = (
-            0  # the last counts columns that `products` lacks
-        )
+        self.count = self.newest = 0
+        self.unrelated = 0  # columns that `products` lacks
         self.has_last, self.newest_square = False, 1.0  # of its change
 
     def forget(self) -> None:
@@ -71,8 +71,9 @@ class QuasiNewton(Compiled):
     def slot(self, age: int) -> int:
         return (self.newest - age) % self.memory
 
-    def direction(self, out: Matrix, preconditioned: float) -> None:
+    def direction(self, out: Matrix, by_mapping: float) -> None:
         """The two-loop recursion, for the last gradient observed."""
+        preconditioned = by_mapping > 0.0 or self.by_manifold
         products, alphas, factors, sums = self.products, self.alphas, self.factors, self.sums
         for age in range(max(min(self.unrelated, self.count), 1) - 1, -1, -1):
             self.multiply(self.moves, self.last_gradient, self.slot(age))
@@ -89,7 +90,9 @@ class QuasiNewton(Compiled):
         middle = self.scratch
         self.add(-1.0, self.last_gradient, self.changes, out if preconditioned else middle)
 
-        curvature = self.precondition(out, middle) if preconditioned else self.newest_square
+        curvature = self.newest_square
+        if preconditioned:
+            curvature = self.precondition(out, middle, by_mapping)
         scaling = self.unit_ratios[self.newest] * products[self.newest, self.newest] / curvature
         self.multiply(self.changes, middle, -1)
         for age in range(self.count - 1, -1, -1):
@@ -99,13 +102,17 @@ class QuasiNewton(Compiled):
             factors[i] = self.unit_ratios[i] * alphas[i] - product / products[i, i]
         self.add(scaling, middle, self.moves, out)
 
-    def precondition(self, u: Matrix, out: Matrix) -> float:
+    def precondition(self, u: Matrix, out: Matrix, by_mapping: float) -> float:
         """It overwrites u. Returns the newest change's square, in the preconditioner's norm."""
-        self.mapping.precondition(self.point, u, out)
         change = self.change.ravel()
         for i in range(change.size):
             change[i] = self.changes[i // _PIECE, self.newest, i % _PIECE]
-        self.mapping.precondition(self.point, self.change, u)
+        if by_mapping:
+            self.mapping.precondition(self.point, u, out)
+            self.mapping.precondition(self.point, self.change, u)
+        else:
+            self.manifold.precondition(self.last_point, u, out)
+            self.manifold.precondition(self.last_point, self.change, u)
         return dot(self.change, u)
 
     def multiply(self, stored: Any, v: Matrix, slot: int) -> None:

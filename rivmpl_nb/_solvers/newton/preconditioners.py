@@ -1,4 +1,4 @@
-"""The interface of a stand-in for the inverse of the Newton matrix, and the two cheapest ones."""
+"""The interface of a stand-in for the inverse of the Newton matrix, and the cheapest ones."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._compile import Compiled, Interface
-from ..._linalg import Matrix, combine
+from ..._linalg import Matrix, combine, dot
 from ..._threads import entrywise
 from ...operators._protocol import Regularizer
 from ..lagrangian.hessian import Hessian
@@ -76,6 +76,42 @@ class Diagonal(Preconditioner):
         times(self.free, r, self.scaled)
         self.regularizer.prox_jacobian(self.shifted, self.step, self.scaled, out)
         _weighted_sum(self.held, r, self.free, out)
+
+
+class ByManifold(Preconditioner):
+    """The manifold's own metric, for the entries that are neither flat nor held by a kink."""
+
+    def __init__(self, hessian: Hessian) -> None:
+        self.hessian, self.manifold, self.point = hessian, hessian.manifold, hessian.point
+        self.rest, self.metric = Diagonal(hessian), hessian.metric
+        self.held, self.diagonal = self.rest.held, hessian.metric.diagonal
+        self.curved = 1.0 - self.manifold.flat_entries()
+        self.share, self.first, self.second = np.empty((3, *self.point.shape))
+        self.factor = 1.0
+
+    def prepare(self, damping: float) -> float:
+        self.rest.prepare(damping)
+        share, held, metric = self.share.ravel(), self.held.ravel(), self.diagonal.ravel()
+        for i in range(share.size):
+            share[i] = self.curved[i] * min((1.0 + damping) * metric[i] * held[i], 1.0)
+            self.first.ravel()[i] = self.curved[i] * metric[i] * self.point.ravel()[i]
+        # The metric has no unit of the objective, so it is matched to the Hessian along one move.
+        self.manifold.project(self.point, self.first, self.second)
+        self.manifold.precondition(self.point, self.second, self.first)
+        square = dot(self.first, self.second)
+        self.hessian.multiply_smoothed(self.first, self.second)
+        self.metric.add_damping(self.first, self.second, damping)
+        factor = square / abs(dot(self.first, self.second))
+        self.factor = factor if 0.0 < factor < math.inf else self.factor
+        return True
+
+    def apply(self, r: Matrix, out: Matrix) -> None:
+        times(self.share, r, self.first)
+        self.manifold.precondition(self.point, self.first, self.second)
+        self.rest.apply(r, out)
+        share, own, total = self.share.ravel(), self.second.ravel(), out.ravel()
+        for i in range(total.size):
+            total[i] += share[i] * (self.factor * own[i] - total[i])
 
 
 class ByMapping(Preconditioner):

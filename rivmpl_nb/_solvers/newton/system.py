@@ -17,7 +17,7 @@ from .conjugate_gradient import CONCAVE, SOLVED, UNFINISHED, ConjugateGradient, 
 from .coordinates import Coordinates, TangentBases
 from .factor import Factor
 from .long_rows import MOST_ROWS, LongRows
-from .preconditioners import ByMapping, Diagonal, Preconditioner
+from .preconditioners import ByManifold, ByMapping, Diagonal, Preconditioner
 from .row_blocks import RowBlocks, term_with_blocks
 from .structure import Structure, cheapest_structure
 
@@ -54,7 +54,10 @@ class NewtonSystem:
         self.vectors = Vectors(kernels.x.shape)
         model = kernels.monitor.model
         by_mapping = model.is_one_term and model.terms[0].mapping.has_preconditioner
-        self.plain = ByMapping(self.hessian) if by_mapping else Diagonal(self.hessian)
+        by_manifold = model.manifold.has_preconditioner
+        by_manifold &= all(part.is_separable for part in self.hessian.on_x)
+        kind = ByMapping if by_mapping else ByManifold if by_manifold else Diagonal
+        self.plain: Preconditioner = kind(self.hessian)
         self.solvers: dict[int, Any] = {}
         self.rent = 0.0  # the work of CG that a fresh factor would have saved
         self.has_factor = self.is_assembled = self.was_outrun = self.needs_more = False
