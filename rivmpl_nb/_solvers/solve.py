@@ -20,6 +20,7 @@ from .front.request import Request
 from .front.starts import starts
 from .options import Options
 from .reductions.exact_penalties import solve_with_penalties
+from .reductions.feasibility import unless_infeasible
 from .reductions.free_basis import FreeBasis
 from .reductions.merged_terms import with_merged_terms
 from .reductions.working_rows import run_on_working_rows
@@ -113,6 +114,8 @@ def _solve(
             result = run_on_working_rows(request, problem, x, warm)
         if result.status is not Status.NUMERICAL_FAILURE or result.nit > 0:
             break
+    if result.status is Status.UNBOUNDED and has_constraints(problem):
+        return unless_infeasible(request, problem, x, result)
     return result
 
 

@@ -125,7 +125,10 @@ def test_a_solve_with_constraints_reads_as_one():
     ],
 )
 def test_limits_hold_for_the_whole_solve(limit, status):
-    result = rv.solve(nonnegative_fit(), np.ones(12), **limit)
+    terms = [(op.Box(0), X), (op.Box(1, 1), (X**4).sum())]
+    result = rv.solve(
+        rv.Problem(op.Euclidean(12), op.LeastSquares(A, B), terms), np.ones(12), **limit
+    )
     assert result.status is status and result.nit <= 5
 
 

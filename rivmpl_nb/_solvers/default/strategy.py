@@ -155,7 +155,7 @@ class Default(Verified):
             failures += ending is not None
             if failures == 2:
                 return self.failure()
-            if ending is not None:  # RiVMPL goes on to where the kinks have settled
+            if ending is not None and monitor.tol:  # RiVMPL goes on to where the kinks have settled
                 monitor.tighten(monitor.tol / monitor.strictness, 30.0 * monitor.tol)
             next_try = max(next_try, 2.0 * self.work)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..newton.system import Orders
+from .kernels import Kernels
 from .newton import Newton
 from .rounding import Rounding
 
@@ -21,17 +22,39 @@ def follow_negative_curvature(
     right, damping = scaling.move(3) * kernels.metric.diagonal, _FAINTEST
     enough, limit = 1e-10 * kernels.force(right), max(steps, _LEAST_STEPS)
     for _ in range(_TRIES):
+        _release_idle_bounds(kernels, rounding)
         system.linearize(0.0)
         orders = Orders(damping, enough, enough, 0.0, 0.0, math.inf, limit, grace)
         if not system.finds_negative_curvature(right, orders):
-            return False
-        direction = system.vectors.search / kernels.length(system.vectors.search)
-        kernels.hessian.multiply(direction, product := np.empty_like(direction), 0.0)
-        curvature = -kernels.metric.inner(direction, product)
-        if _descend(newton, direction, curvature, rounding):
+            break
+        found = system.vectors.search / kernels.length(system.vectors.search)
+        curvature = _fall_of_slope(kernels, found)
+        if _descend(newton, found, curvature, rounding):
             return True
+        # An entry without curvature has a huge unit, and its higher derivatives may spoil the move.
+        if (is_wild := np.abs(found) * scaling.length() > 10.0 * scaling.norm()).any():
+            kernels.lagrangian.project(found * ~is_wild, found)
+            if _descend(newton, found, _fall_of_slope(kernels, found), rounding):
+                return True
         damping = 10.0 * max(curvature, damping)  # a symmetry may hide a real saddle
+    if kernels.bounds:
+        kernels.lagrangian.reevaluate()
     return False
+
+
+def _fall_of_slope(kernels: Kernels, direction: np.ndarray) -> float:
+    kernels.hessian.linearize(0.0)
+    kernels.hessian.multiply(direction, product := np.empty_like(direction), 0.0)
+    return -kernels.metric.inner(direction, product)
+
+
+def _release_idle_bounds(kernels: Kernels, rounding: Rounding) -> None:
+    """An entry that rests on its bound without any force may leave it."""
+    if bounds := kernels.bounds:
+        is_idle = (
+            np.abs(kernels.lagrangian.total) * np.sqrt(kernels.metric.inverse) <= rounding.gradient
+        )
+        kernels.lagrangian.free[is_idle & (bounds.lower < bounds.upper)] = 1.0
 
 
 def _descend(newton: Newton, direction: np.ndarray, curvature: float, rounding: Rounding) -> bool:
@@ -39,16 +62,13 @@ def _descend(newton: Newton, direction: np.ndarray, curvature: float, rounding: 
 
     So a gain counts only if new multipliers would not undo it.
     """
-    kernels, search, lagrangian = (
-        newton.kernels,
-        newton.kernels.line_search,
-        newton.kernels.lagrangian,
-    )
+    kernels = newton.kernels
+    search, lagrangian = kernels.line_search, kernels.lagrangian
     before = kernels.value + lagrangian.dual_gain()
     slope = abs(kernels.metric.inner(kernels.gradient, direction))
-    t = newton.scaling.length() or math.sqrt(abs(before) / curvature) or 1.0
+    t = max(newton.scaling.length(), np.sqrt(abs(before) / curvature)) or 1.0
     search.begin()
-    while (promised := 0.5 * curvature * t * t) > 10.0 * rounding.value + 10.0 * slope * t:
+    while math.inf > (promised := 0.5 * curvature * t * t) > 10.0 * (rounding.value + slope * t):
         for sign in (1.0, -1.0):
             if search.go(direction, sign * t) + lagrangian.dual_gain() < before - 0.25 * promised:
                 return True

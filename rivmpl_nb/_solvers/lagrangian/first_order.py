@@ -58,7 +58,7 @@ def descend(method: Multipliers, longest_round: float) -> Steps:
             yield
             if (merit := lagrangian.mismatch() if method.is_constrained else fun) < least:
                 least, unimproved = merit, 0
-            if method.is_unbounded():
+            if method.recession.is_found():
                 return Status.UNBOUNDED
             if method.stationarity() <= method.tol or unimproved > 2.0 * longest_round:
                 return None

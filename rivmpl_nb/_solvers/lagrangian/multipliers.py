@@ -15,9 +15,10 @@ from .kernels import Kernels
 from .newton import Accuracy, Newton, Step
 from .penalties import Penalties
 from .progress import Progress
+from .recession import Recession
 from .rounding import Rounding, measure_rounding
 from .scaling import Scaling
-from .verdicts import falls_without_end, is_violation_stationary, lone_term_minimum
+from .verdicts import is_violation_stationary, lone_term_minimum
 from .verification import DISTANCE, ZERO, Estimate, verify
 
 Steps = Generator[None, None, Status | None]
@@ -46,8 +47,8 @@ class Multipliers:
         self.newton = Newton(kernels, self.scaling)
         self.rounding, self.estimate = Rounding(), Estimate(math.inf)
         self.is_constrained = bool(kernels.constraints)
-        self.milestone = self.monitor.start  # x when it was last a tenth as long
-        self.refuge = self.milestone  # the last feasible point, or the start
+        self.recession = Recession(self.newton)
+        self.refuge = self.monitor.start  # the last feasible point, or the start
         self.was_feasible, self.retreats = False, 0
         self.holds = False  # sigma must outweigh the curvature, or x would escape past its kinks
 
@@ -72,6 +73,9 @@ class Multipliers:
         self.rounding = measure_rounding(self.kernels, self.scaling)
 
     def verify(self, fun: float, spent: float) -> bool:
+        if self.recession.is_falling and self.rounding.objective > -self.tol * fun > 0.0:
+            self.estimate = Estimate(math.inf)  # x may only have run on into rounding errors
+            return False
         if self.is_exact_fit():
             self.estimate = Estimate(0.0, max(self.lagrangian.objective() - self.lower_bound, 0.0))
             return True
@@ -134,7 +138,7 @@ class Multipliers:
         """Until a point is fit to be verified. It is then the run's and the model's."""
         kernels, progress = self.kernels, Progress(self.kernels.value)
         while True:
-            milestone = self.milestone
+            milestone = self.recession.milestone
             while True:
                 if progress.are_units_stale():
                     kernels.certify()
@@ -148,13 +152,13 @@ class Multipliers:
                     return None
                 is_better = self.offer(fun)
                 yield
-                if self.is_unbounded():
+                if self.recession.is_found():
                     return Status.UNBOUNDED
                 if progress.has_stalled(is_better, self.rounding.value):
                     return Status.STALLED
                 if progress.is_hemmed_in(kernels.value, fun):
                     self._soften()
-                if self.is_constrained and self.milestone is not milestone:
+                if self.is_constrained and self.recession.milestone is not milestone:
                     break
                 if self.lagrangian.dual_gain() > 0.0 and (
                     step.is_at_floor or (not is_tight and self._is_minimized(step))
@@ -162,7 +166,9 @@ class Multipliers:
                     break
             if self.is_constrained and (status := self._review_constraints()):
                 return status
-            has_fallen = self.next_round(self._growth(progress, self.milestone is not milestone))
+            has_fallen = self.next_round(
+                self._growth(progress, self.recession.milestone is not milestone)
+            )
             progress.next_round(has_fallen, kernels.force())
             if not progress.are_units_fresh():
                 self.rounding = measure_rounding(kernels, self.scaling)
@@ -171,7 +177,9 @@ class Multipliers:
         was_whole = progress.steps > 0 and progress.last.size == 1.0
         goal = self.kernels.force() * _FORCING ** (2 if was_whole else 1)
         goal *= 1.0 if self.kernels.terms else _FORCING**2
-        accuracy = Accuracy(goal, goal, progress.cg_limit, _RESOLUTION)
+        is_close = self.estimate.gap <= self.tol * abs(self.kernels.value)  # as was last verified
+        is_close &= not self.kernels.blocks.is_flat.all()
+        accuracy = Accuracy(goal, goal, progress.cg_limit, _RESOLUTION, is_close=is_close)
         progress.record(step := self.newton.step(accuracy, self.rounding))
         self.holds |= step.is_concave
         return step
@@ -239,7 +247,9 @@ class Multipliers:
     def _review_constraints(self) -> Status | None:
         """A weak penalty can lead into a trap, so a feasible point or the start gets more tries."""
         kernels, violation = self.kernels, self.remember_violation()
-        if violation <= self.tol or not is_violation_stationary(kernels, self.scaling):
+        if violation <= self.tol or not is_violation_stationary(
+            kernels, self.scaling, self.rounding
+        ):
             return None
         if follow_negative_curvature(self.newton, self.rounding, kernels.cost.moment, 0.0):
             return None
@@ -259,14 +269,6 @@ class Multipliers:
         if (violation := self.scaling.violation()) <= self.tol:
             self.was_feasible, self.refuge = True, self.kernels.x.copy()
         return violation
-
-    def is_unbounded(self) -> bool:
-        """Looks along the way of x each time that it has grown tenfold."""
-        kernels, earlier = self.kernels, self.milestone
-        if not kernels.norm(kernels.x) > 10.0 * kernels.norm(earlier):
-            return False
-        self.milestone = kernels.x.copy()
-        return bool(earlier.any()) and falls_without_end(kernels, self.scaling, earlier)
 
     def offer(self, fun: float) -> bool:
         """Hand the run the point if it is better. With constraints, every point is the latest.

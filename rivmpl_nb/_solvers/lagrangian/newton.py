@@ -18,7 +18,7 @@ from .scaling import Scaling
 _FIRST_FACTOR, _LEAST_FACTOR, _MOST_FACTOR, _CHANGE = 1e-2, 1e-3, 1e6, 4.0
 FULL, CUT = 0.7, 0.5  # sizes of a step
 _FLAT = 0.25  # the share of its slope at which a line search ends: inside the first kink
-_PLAIN_FACTOR = 0.3  # much less would let x drift along a symmetry
+_CLOSE_FACTOR = 0.3  # near a minimizer, where much less would let x drift along a symmetry
 _LONGEST = 1e3  # step that a line search tries
 _NO_MOVE = 100.0 * EPS  # of the length of x
 _LEAST_REWEIGHTING = 1e-3
@@ -35,7 +35,8 @@ class Accuracy(NamedTuple):
     resolution: float  # of the length of x: how far rounding errors in the gradient may move it
     deadline: float = 0.0
     grace: float = 0.0
-    is_plain: bool = False  # no reweighting, and little damping
+    is_plain: bool = False  # no reweighting
+    is_close: bool = False  # to a minimizer
 
 
 class Step(NamedTuple):
@@ -75,7 +76,8 @@ class Newton:
         reweighting = 0.0 if accuracy.is_plain else self.reweighting
         self.system.linearize(reweighting)
 
-        factor = _PLAIN_FACTOR if accuracy.is_plain else self.factor
+        factor = _CLOSE_FACTOR if accuracy.is_plain else self.factor
+        factor = max(factor, _CLOSE_FACTOR * accuracy.is_close)
         damping = factor * max(force - rounding.gradient, 0.0)
         damping += rounding.least_gradient / accuracy.resolution
         damping = damping / length if force else 1.0

@@ -22,8 +22,8 @@ class Rounding(NamedTuple):
 
 def measure_rounding(kernels: Kernels, scaling: Scaling) -> Rounding:
     lagrangian, point, gradient = kernels.lagrangian, kernels.x.copy(), kernels.gradient.copy()
-    fun, (of_value, of_gradient) = lagrangian.objective(), _of_shrunk_entries(kernels, scaling)
-    of_objective = 0.0
+    fun, of_objective = lagrangian.objective(), 0.0
+    of_value, of_gradient = _of_shrunk_entries(kernels, scaling)
     for k in range(2):  # every entry of x moves by two rounding errors
         lagrangian.evaluate(_shaken(kernels, point, 2.0 * EPS * point, scaling.probes.random(k)))
         of_gradient = max(of_gradient, kernels.force(kernels.gradient - gradient))
@@ -35,9 +35,11 @@ def measure_rounding(kernels: Kernels, scaling: Scaling) -> Rounding:
     sizes = abs(kernels.state["smooth_value"]) + abs(fun)
     sizes += length**2 * (length == scaling.least_length)  # x counts as zero
     of_multipliers = np.abs(lagrangian.pull * point).sum()
+    units = iter(scaling.rows.units)
     for part in kernels.terms:
-        if part.term.is_constraint:
+        if part.term.is_constraint:  # rows cancel, within themselves and among each other
             of_multipliers += np.abs(part.xi * part.image).sum()
+            of_multipliers += length * np.sqrt(np.sum(part.xi**2 / next(units)))
         elif not part.state[0]["is_weighted"]:
             sizes += part.state[0]["unit"] * kernels.norm(part.image) ** 2
     value = excused = max(of_value, of_objective) + 4.0 * EPS * (sizes + of_multipliers)

@@ -100,7 +100,7 @@ class _Verification:
         is_blocked &= self.newton.is_reweighted
         if (force > quiet or is_blocked) and force > rounding.gradient:
             goal = max(0.3 * min(quiet, force), 1e-4 * force)
-            return Accuracy(goal, goal, self.cg_limit, resolution, grace=self.grace)
+            return Accuracy(goal, goal, self.cg_limit, resolution, grace=self.grace, is_close=True)
         enough = 0.4 * UNEXPLAINED * self.tol * abs(self.fun) / length
         enough = enough if abs(self.fun) > ZERO * rounding.objective else math.inf
         goal = max(min(_REQUIRED * force, enough), 1e-7 * force)
@@ -149,7 +149,10 @@ class _Verification:
         return Estimate(error, gap, distance, move)
 
     def _unless_saddle(self, estimate: Estimate, step: Step) -> Estimate:
-        if step.is_direct and step.damping <= _CONVEX and estimate.error < math.inf:
+        is_definite = (
+            step.is_direct and step.damping <= _CONVEX and self.kernels.lagrangian.free.all()
+        )
+        if is_definite and estimate.error < math.inf:
             return estimate
         steps = 0.5 * self.budget
         if follow_negative_curvature(self.newton, self.rounding, steps, self.grace):

@@ -144,7 +144,7 @@ class Verified:
         monitor.linearize(monitor.x)
         self.hand_over(NEARBY_LEVEL, monitor.x)
         self.in_x = was_in_x
-        return self.multipliers.is_unbounded()
+        return self.multipliers.recession.is_found()
 
     def failure(self) -> Status:
         self.certify()

@@ -20,14 +20,15 @@ class DifferenceSteps(Compiled):
         self.lower, self.upper = lower, upper  # without entries if there are no bounds
         # What is added to |x| for the size of an entry. `Scaling` knows better later.
         self.least_sizes = np.where(x != 0.0, np.abs(x), math.sqrt(np.mean(x * x)) or 1.0)
+        self.share = np.array([_STEP])  # less for a function that bends more sharply
         self.moved, self.rest = np.empty(x.shape), np.empty(lower.shape)
 
     def step(self, x: Matrix, v: Matrix) -> float:
         """By a norm that is near the maximum, but is a sum."""
         squares, fourths = _relative_powers(x, self.least_sizes, v)
         if not 0.0 < fourths < math.inf:
-            return _STEP / math.sqrt(squares) if squares > 0.0 else 1.0
-        return _STEP / fourths**0.25
+            return self.share[0] / math.sqrt(squares) if squares > 0.0 else 1.0
+        return self.share[0] / fourths**0.25
 
     def go(self, x: Matrix, h: float, v: Matrix) -> bool:
         """Set `moved` to x + h v. Returns whether bounds kept some entries, which are in `rest`."""

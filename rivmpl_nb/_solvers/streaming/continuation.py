@@ -15,7 +15,7 @@ import numpy as np
 from ..._linalg import Matrix
 from ..lagrangian.multipliers import Steps
 from ..lagrangian.verification import DISTANCE, UNEXPLAINED
-from ..lagrangian.verified import Verified
+from ..lagrangian.verified import FAILURES, Verified
 from ..model.differences import with_hvp
 from ..model.scales import ratio
 from ..result import Status
@@ -34,6 +34,7 @@ _LEAST_SIZE = 1e-12  # of the first F: the size of an F that vanishes at the sol
 # Steps without any progress: so many, and this share of all steps. On a sharp envelope the gains
 # drown in rounding, and the gradient sets a record ever more rarely.
 _IDLE, _IDLE_SHARE = 30, 0.25
+_WITHIN_KINK = 1e-3  # of its width, which is 1 / level: the step of a difference of gradients
 _UNIMPROVED = 5000  # steps without a better point, which `max_iter` does not see
 
 
@@ -51,6 +52,7 @@ class Continuation(Verified):
 
     def steps(self) -> Steps:
         self.start()
+        failures = 0
         yield
         while True:
             if status := (yield from self.descend()):
@@ -69,6 +71,8 @@ class Continuation(Verified):
                         self.monitor.accept(x, fun, residuals)
                     return Status.CONVERGED
                 self.monitor.tighten(residuals, self.estimate.error)
+                if (failures := failures + (self.estimate.error == math.inf)) > FAILURES:
+                    return Status.PRECISION_LIMIT
                 self.unimproved += 1
             if status:
                 return status
@@ -186,6 +190,8 @@ class Continuation(Verified):
 
     def is_verified(self, x: Matrix, fun: float) -> bool:
         """That bounds the gap to the true minimum, but the distance only to the envelope's."""
+        level = max(stream.sigma[0] / stream.unit[0] for stream in self.streams)
+        self.parts.steps.share[0] = min(self.parts.steps.share[0], max(_WITHIN_KINK / level, 1e-13))
         is_verified, drift = super().is_verified(x, fun), self.drift()
         self.estimate = self.estimate._replace(distance=self.estimate.distance + drift)
         return is_verified and drift <= _DISTANCE_SHARE * DISTANCE * self.tol
