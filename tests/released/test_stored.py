@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.base import clone
 
 import rivmpl_nb as rv
+from rivmpl_nb import operators as op
 from rivmpl_nb._cli import main
 from rivmpl_nb._reproduce.trial import Trial
 
@@ -23,7 +24,14 @@ def assert_same_optimum(problem, start, expected):
     assert problem.objective(expected["x"]) == pytest.approx(expected["fun"], rel=1e-9, abs=1e-12)
     result = rv.solve(problem, start)
     assert result.success
-    assert result.fun == pytest.approx(expected["fun"], rel=1e-5, abs=1e-6)
+    minimum = expected["fun"]
+    if (
+        isinstance(problem.manifold, op.Sphere)
+        and type(problem.smooth) is op.Linear
+        and not problem.terms
+    ):
+        minimum = -np.linalg.norm(samples.TARGET)  # releases up to 0.2.0 stayed at the maximum
+    assert result.fun == pytest.approx(minimum, rel=1e-5, abs=1e-6)
 
 
 @every_stored("operators")
@@ -39,8 +47,11 @@ def test_a_problem_solves_from_its_own_start(stored, expected):
     assert repr(problem).startswith("Problem(")
     assert_same_optimum(problem, expected["x"], expected)
     # A later release may start better, but must not lose the start.
-    start = rv.solve(problem, max_iter=0, random_state=0).fun
-    assert start <= expected["start"] + 1e-9 * abs(expected["start"])
+    start = rv.solve(problem, max_iter=0, random_state=0)
+    if any(term.regularizer.is_constraint for term in problem.terms):
+        assert np.abs(start.x).max() <= 0.5  # a start is now moved inside the bounds
+    else:
+        assert start.fun <= expected["start"] + 1e-9 * abs(expected["start"])
     assert rv.solve(problem, random_state=0).success
 
 

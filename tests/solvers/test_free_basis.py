@@ -7,9 +7,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
+from rivmpl_nb._solvers.front.request import Request
 from rivmpl_nb._solvers.reductions import working_rows
 from rivmpl_nb._solvers.reductions.free_basis import FreeBasis
-from rivmpl_nb._solvers.front.request import Request
 
 LAM, RHO = 1.2, 0.5
 

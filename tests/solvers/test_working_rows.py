@@ -10,8 +10,8 @@ from sklearn.linear_model import Lasso
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
 from rivmpl_nb._compile import instantiate
-from rivmpl_nb._solvers.reductions import working_rows
 from rivmpl_nb._solvers.front.request import Request
+from rivmpl_nb._solvers.reductions import working_rows
 
 N = 400
 

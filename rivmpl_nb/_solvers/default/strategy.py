@@ -16,7 +16,7 @@ from typing import Any
 
 from ..lagrangian import first_order
 from ..lagrangian.multipliers import FIRST_LEVEL, Steps
-from ..lagrangian.verified import Verified
+from ..lagrangian.verified import FAILED, FAILURES, Verified
 from ..model.method import Method
 from ..model.parts import Parts
 from ..model.run import CONVERGED, RUNNING, STALLED
@@ -50,7 +50,7 @@ class Default(Verified):
         yield
         if self.prefers_x():
             status = yield from self.solve_in_x()
-            if status not in (Status.STALLED, Status.PRECISION_LIMIT) or self.has_constraints:
+            if status not in FAILED or self.has_constraints:
                 return status
         elif self.is_cold and len(model.terms) == 1 and self.is_far():
             for term in model.terms:
@@ -95,7 +95,7 @@ class Default(Verified):
         residual = math.sqrt((monitor.certificate.residual**2).sum())
         is_informed = monitor.kernels.smooth_residual() < _NEAR
         is_smooth = monitor.model.is_folded[0]
-        return residual > _NEAR * monitor.term_force > 0.0 and not (is_informed or is_smooth)
+        return bool(residual > _NEAR * monitor.term_force > 0.0) and not (is_informed or is_smooth)
 
     def solve_in_x(self) -> Steps:
         monitor, method = self.monitor, self.multipliers
@@ -108,7 +108,7 @@ class Default(Verified):
         method.lagrangian.reevaluate()
         price = method.newton.system.price
         is_newton = price <= _CHEAP and (self.has_constraints or not method.kernels.terms)
-        is_newton |= price <= _LONG_ROUND and method.kernels.blocks.is_flat.all()
+        is_newton |= price <= _LONG_ROUND and bool(method.kernels.blocks.is_flat.all())
         if not is_newton and (self.has_constraints or method.kernels.blocks.is_flat.any()):
             method.measure()
             is_newton = method.scaling.unevenness > _UNEVEN
@@ -146,14 +146,13 @@ class Default(Verified):
                 self.method.certify()
             newton = self.finish_in_x()
             if status == RUNNING:
-                newton = self.while_it_keeps_up(
-                    newton, (fun - monitor.fun) / max(self.work - work, 1)
-                )
+                rate = (fun - monitor.fun) / max(self.work - work, 1)
+                newton = self.while_it_keeps_up(newton, rate)
             ending = yield from newton
-            if ending not in (None, Status.STALLED, Status.PRECISION_LIMIT):
+            if ending not in (None, *FAILED):
                 return ending
             failures += ending is not None
-            if failures == 2:
+            if failures == FAILURES:
                 return self.failure()
             if ending is not None and monitor.tol:  # RiVMPL goes on to where the kinks have settled
                 monitor.tighten(monitor.tol / monitor.strictness, 30.0 * monitor.tol)
@@ -167,15 +166,12 @@ class Default(Verified):
         price = structure.price if structure and structure.is_exact else math.inf
         return min(work, _LEAST_WORK + _FACTORS * price)
 
-    def price(self) -> float:
-        return self.multipliers.newton.system.price
-
     def is_stiff_and_sparse(self) -> bool:
         monitor = self.monitor
         monitor.residuals()
-        is_stiff = monitor.smooth_force > _STIFF * monitor.term_force
+        is_stiff = bool(monitor.smooth_force > _STIFF * monitor.term_force)
         is_stiff |= any(not term.is_identity for term in monitor.model.terms)
-        return is_stiff and self.price() <= _CHEAP and monitor.x.size > _CHEAP
+        return is_stiff and monitor.x.size > _CHEAP >= self.multipliers.newton.system.price
 
     def while_it_keeps_up(self, newton: Steps, rate: float) -> Steps:
         """A try goes on if it gained half as fast as RiVMPL did, and less is asked each time."""

@@ -86,7 +86,7 @@ def choose_mappings(
             _memory.require(8 * stored, "rearranging the data of this problem")
         mapping = cheapest_mapping(term, shape) if cheapest else term.mapping
         mappings.append(mapping := Identity() if i in lifted else mapping)
-        entries += 2 * mapping.working_entries(shape)  # Newton's method has a copy
+        entries += mapping.working_entries(shape)
         entries += (shape[1] + 3) * math.prod(shape) if mapping.row_products else 0  # `RowBlocks`
         entries += _ARRAYS_PER_IMAGE * math.prod(mapping.output_shape(shape))
     for data in _data_of([problem.manifold, problem.smooth, mappings]):
@@ -131,16 +131,8 @@ def assemble(problem: Problem, mappings: list[Form], run: Run, warm: Result | No
     data = sum(array.size for array in _data_of([problem.manifold, problem.smooth, mappings]))
     watched = run, certificate, twins
     monitor = StreamingMonitor(*watched, streams) if streams else Monitor(*watched)
-    solver = (
-        run,
-        certificate,
-        monitor,
-        twins,
-        bounds,
-        steps,
-        pairs,
-        Cost(problem.shape, entries, data),
-    )
+    cost = Cost(problem.shape, entries, data)
+    solver = run, certificate, monitor, twins, bounds, steps, pairs, cost
     return Parts(problem, *solver, warm is None, witnesses, places, streams)
 
 

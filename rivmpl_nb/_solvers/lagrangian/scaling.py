@@ -6,6 +6,7 @@ structure. `constraint_rows.py` then adds what the constraints say.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Scaling:
         self.kernels, self.metric, self.x = kernels, kernels.metric, kernels.x
         self.probes, self.peaks = Probes(self.x.shape), np.abs(kernels.monitor.start)  # of each |x|
         self.rows = ConstraintRows(kernels, self.peaks)
-        self.typical = 1.0  # the geometric mean of the metric
+        self.typical: Any = 1.0  # the geometric mean of the metric
         self.of_objective: Matrix | None = None  # the metric without the constraints
         self.least_length = self.least_norm = self.peak_objective = 0.0
 

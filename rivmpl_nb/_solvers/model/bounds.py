@@ -51,5 +51,5 @@ class Bounds:
         for i, (span, low, high) in self.terms.items():
             at, force, (z, xi) = x.ravel()[span], left[span], self.witnesses[i]
             is_held = ((at <= low) & (force > 0.0)) | ((at >= high) & (force < 0.0))
-            z.flat, xi.flat = at, np.where(is_held, -force, 0.0)
+            z.flat[:], xi.flat[:] = at, np.where(is_held, -force, 0.0)
             force += xi.ravel()

@@ -21,7 +21,8 @@ class DifferenceSteps(Compiled):
         # What is added to |x| for the size of an entry. `Scaling` knows better later.
         self.least_sizes = np.where(x != 0.0, np.abs(x), math.sqrt(np.mean(x * x)) or 1.0)
         self.share = np.array([_STEP])  # less for a function that bends more sharply
-        self.moved, self.rest = np.empty(x.shape), np.empty(lower.shape)
+        self.moved: Any = np.empty(x.shape)
+        self.rest = np.empty(lower.shape)
 
     def step(self, x: Matrix, v: Matrix) -> float:
         """By a norm that is near the maximum, but is a sum."""

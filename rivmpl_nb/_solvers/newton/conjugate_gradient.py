@@ -43,7 +43,8 @@ class ConjugateGradient(Compiled):
         self.hessian, self.preconditioner, self.run = hessian, preconditioner, run
         self.lagrangian, self.metric, self.state = hessian.lagrangian, hessian.metric, hessian.state
         self.ambient, self.is_singular = hessian.total, preconditioner.is_singular
-        vars(self).update(vars(vectors))
+        self.step, self.residual, self.search = vectors.step, vectors.residual, vectors.search
+        self.product, self.orders, self.steps = vectors.product, vectors.orders, vectors.steps
 
     def solve(self) -> float:
         """From `residual`. If the outcome is CONCAVE, `search` has negative curvature."""

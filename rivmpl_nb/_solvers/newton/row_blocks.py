@@ -31,7 +31,7 @@ class RowBlocks(Preconditioner):
     """L D L^T, with D^-1 on the diagonal. The row of x is the last index, and the inner loop."""
 
     def __init__(self, part: AugmentedTerm, rest: Diagonal) -> None:
-        self.point, (n, r) = rest.point, rest.held.shape
+        self.point, (n, r) = rest.point, rest.point.shape
         self.part, self.rest, self.held = part, rest, rest.held
         self.nearby = part.term.stated[1].prepared((n, r))
         self.image = np.empty((0, 0)) if self.nearby.can_omit_image else part.term.scratch

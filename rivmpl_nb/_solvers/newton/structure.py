@@ -15,6 +15,7 @@ from ..model.cost import Cost
 from .coordinates import Coordinates
 from .long_rows import MOST_ROWS
 
+ANALYSIS = 40.0  # Hessian products: about what it takes to learn the price of a factor
 _LONG = 40  # entries: a row or a block of the prox with more would fill the matrix
 _DEAREST = 2e4  # Hessian products: no solve repays a factor that costs more
 _BYTES_PER_ENTRY = 48  # of a factor, with the matrix, the indices and a margin
@@ -46,18 +47,20 @@ def cheapest_structure(
     """None if no factor is cheap enough, or fits in memory."""
     count, whole = coordinates.count, [None] * len(hessian.terms)
 
-    def planned(pattern: Any, *rest: Any) -> Structure | None:
+    def planned(
+        pattern: Any, is_exact: bool, short: list[Any], long: dict[int, Indices]
+    ) -> Structure | None:
         flops = _DEAREST / cost.factoring(0.0, 1.0)
         entries = _DEAREST / cost.factoring(1.0, 0.0)
         if (plan := analyze(count, pattern, entries, flops)) is None:
             return None
         prices = cost.factoring(plan.entries, plan.flops), cost.solving(plan.entries)
-        return Structure(plan, blocks, pattern is None, *rest, *prices)
+        return Structure(plan, blocks, pattern is None, is_exact, short, long, *prices)
 
     if count == 0:
         return None
     found = [planned(None, True, whole, {})]
-    is_tiny = found[0] and found[0].price < 4.0 * cost.step  # an analysis would cost more
+    is_tiny = found[0] and found[0].price < ANALYSIS + 4.0 * cost.step
     if not is_tiny and (part := _sparse_part(hessian)):
         pattern, short_rows, long_rows = part
         # Without the rows of tangency, it pays only where kinks dominate the matrix.

@@ -19,9 +19,8 @@ from .factor import Factor
 from .long_rows import MOST_ROWS, LongRows
 from .preconditioners import ByManifold, ByMapping, Diagonal, Preconditioner
 from .row_blocks import RowBlocks, term_with_blocks
-from .structure import Structure, cheapest_structure
+from .structure import ANALYSIS, Structure, cheapest_structure
 
-_ANALYSIS = 40.0  # Hessian products: about what it takes to learn the price of a factor
 _EASY_SYSTEM = 10.0  # the work of a system that no factor would have saved
 _WITH_FRESH_FACTOR = 20  # CG steps: more only chase rounding errors
 
@@ -102,7 +101,7 @@ class NewtonSystem:
         # Long rows are added anew for each system, so a factor with them serves only one.
         self.rent = 0.0 if structure and structure.long_rows else max(self.rent - easy, 0.0)
         if "structure" not in vars(self) and self.kernels.x.size > self.cost.step:
-            if found := self._rented(right, orders, _ANALYSIS):
+            if found := self._rented(right, orders, ANALYSIS):
                 return found
         is_useless = self.was_outrun and (
             not is_alike or bool(self.structure and self.structure.long_rows)
@@ -110,7 +109,7 @@ class NewtonSystem:
         is_useless |= self.has_factor and not np.array_equal(
             self.free, self.kernels.lagrangian.free
         )
-        cheap = 2.0 * self.cost.step + (_EASY_SYSTEM if self.has_factor and is_alike else _ANALYSIS)
+        cheap = 2.0 * self.cost.step + (_EASY_SYSTEM if self.has_factor and is_alike else ANALYSIS)
         if not (is_useless or self.rent > self.price or self.price <= cheap):
             is_first = self.rent == 0.0
             if found := self._rented(right, orders, self.price * (1.0 if self.has_factor else 0.5)):
@@ -201,7 +200,7 @@ class NewtonSystem:
         structure = self.structure
         if structure is None or structure.is_exact:
             return []
-        return self._long_rows(self.factor, structure.long_rows, structure.blocks.has_large)
+        return self._long_rows(self.factor, structure.long_rows, bool(structure.blocks.has_large))
 
     @property
     def _most_rows(self) -> int:

@@ -41,7 +41,7 @@ _UNIMPROVED = 5000  # steps without a better point, which `max_iter` does not se
 class Continuation(Verified):
     def __init__(self, parts: Any) -> None:
         super().__init__(parts, None)
-        self.streams, self.tol, self.in_x = self.monitor.streams, self.monitor.tol, True
+        self.streams, self.tol, self.in_x = parts.monitor.streams, self.monitor.tol, True
         self.kernels, self.penalties = self.multipliers.kernels, self.multipliers.penalties
         # Where the last round ended, and the factor by which sigma then rose.
         self.anchor, self.growth = self.monitor.x.copy(), 1.0
@@ -57,7 +57,7 @@ class Continuation(Verified):
         while True:
             if status := (yield from self.descend()):
                 return status
-            has_strayed = self.kernels.value > self.monitor.fun + self.monitor.rounding
+            has_strayed = bool(self.kernels.value > self.monitor.fun + self.monitor.rounding)
             if self.lag(self.objective()) > self.tol or has_strayed:
                 status = self.next_round(has_strayed, has_strayed)
             elif (residuals := self.kernels.certify()) > self.tol:
@@ -153,8 +153,8 @@ class Continuation(Verified):
         """
         scale, length = self.monitor.gradient_scale, self.multipliers.scaling.norm() or 1.0
         unexplained = max(UNEXPLAINED * abs(fun) / length, _LEAST_OBJECTIVE * scale)
-        scale = min(scale / self.monitor.strictness, unexplained)
-        return ratio(self.kernels.norm(self.kernels.gradient), scale)
+        least = min(scale / self.monitor.strictness, unexplained)
+        return ratio(self.kernels.norm(self.kernels.gradient), least)
 
     def next_round(self, is_forced: bool, has_strayed: bool) -> Status | None:
         """Raise the sigmas that are too small for tol or, if forced, all of them."""
