@@ -65,7 +65,7 @@ def choose_mappings(
     Raises MemoryError, before anything large exists, if a solve with them would not fit.
     """
     shape = problem.shape
-    entries = _ARRAYS_PER_POINT * math.prod(shape) + problem.smooth.working_entries(shape)
+    entries = _ARRAYS_PER_POINT * math.prod(shape) + _with_pattern(problem.smooth, shape)
     lifted = terms_to_lift(problem.terms) if cheapest and not has_constraints(problem) else []
     mappings, advice = list[Form](), ""
     for i, term in enumerate(problem.terms):
@@ -86,7 +86,7 @@ def choose_mappings(
             _memory.require(8 * stored, "rearranging the data of this problem")
         mapping = cheapest_mapping(term, shape) if cheapest else term.mapping
         mappings.append(mapping := Identity() if i in lifted else mapping)
-        entries += mapping.working_entries(shape)
+        entries += _with_pattern(mapping, shape)
         entries += (shape[1] + 3) * math.prod(shape) if mapping.row_products else 0  # `RowBlocks`
         entries += _ARRAYS_PER_IMAGE * math.prod(mapping.output_shape(shape))
     for data in _data_of([problem.manifold, problem.smooth, mappings]):
@@ -97,6 +97,11 @@ def choose_mappings(
     except MemoryError as error:
         raise MemoryError(f"{error}{advice}") from None
     return mappings
+
+
+def _with_pattern(operator: Operator, shape: tuple[int, int]) -> int:
+    """Its working entries. Reading the sparsity of a formula takes about a third more."""
+    return 4 * operator.working_entries(shape) // 3
 
 
 def _data_of(value: Any) -> Iterator[Any]:

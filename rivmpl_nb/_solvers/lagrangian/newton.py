@@ -20,7 +20,8 @@ FULL, CUT = 0.7, 0.5  # sizes of a step
 _FLAT = 0.25  # the share of its slope at which a line search ends: inside the first kink
 _CLOSE_FACTOR = 0.3  # near a minimizer, where much less would let x drift along a symmetry
 _LONGEST = 1e3  # step that a line search tries
-_NO_MOVE = 100.0 * EPS  # of the length of x
+# Of the length of x: a step that is only rounding, and one that is if the line search cuts it.
+_NO_MOVE, _STUCK = 100.0 * EPS, 1e-12
 _LEAST_REWEIGHTING = 1e-3
 _PROXIMAL = 3.0  # times the damping that just keeps the Lagrangian convex
 _PASSES = 5  # in which entries that would cross their bounds are put on them
@@ -96,7 +97,7 @@ class Newton:
         kernels.monitor.run.counts_in_x[1] += 1
         kernels.add_work(kernels.cost.step)
         is_solved = found.outcome == SOLVED
-        is_still = is_solved and reach <= _NO_MOVE * length
+        is_still = is_solved and reach <= (_STUCK if size < CUT else _NO_MOVE) * length
         self.count += 1
         self.last = Step(
             size=size,

@@ -26,7 +26,7 @@ def measure_rounding(kernels: Kernels, scaling: Scaling) -> Rounding:
     of_value, of_gradient = _of_shrunk_entries(kernels, scaling)
     for k in range(2):  # every entry of x moves by two rounding errors
         moved = _shaken(kernels, point, 2.0 * EPS * point, scaling.probes.random(k))
-        lagrangian.evaluate(_retracted(kernels, point, moved) if k else moved)
+        lagrangian.evaluate(moved)
         of_gradient = max(of_gradient, kernels.force(kernels.gradient - gradient))
         of_objective = max(of_objective, 2.0 * abs(lagrangian.objective() - fun))
     lagrangian.evaluate(point)
@@ -69,17 +69,6 @@ def _of_shrunk_entries(kernels: Kernels, scaling: Scaling) -> tuple[float, float
     foreseen = kernels.metric.inner(0.5 * (before + kernels.gradient), moved - point)
     errors = 2.0 * abs(gain - foreseen), kernels.force(kernels.gradient - before - change)
     return errors if math.isfinite(sum(errors)) else (0.0, 0.0)
-
-
-def _retracted(kernels: Kernels, point: Matrix, moved: Matrix) -> Matrix:
-    """A retraction spreads rounding errors to entries that are zero, where sigma magnifies them."""
-    if kernels.blocks.is_flat.all():
-        return moved
-    manifold, (step, out) = kernels.twins(kernels.line_search.manifold), np.empty((2, *point.shape))
-    manifold.linearize(point)
-    manifold.project(point, moved - point, step)
-    manifold.retract(point, step, out)
-    return np.where(kernels.blocks.is_flat.reshape(point.shape), moved, out)
 
 
 def _shaken(kernels: Kernels, point: Matrix, sizes: Matrix, signs: Matrix) -> Matrix:

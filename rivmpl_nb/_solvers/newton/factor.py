@@ -1,6 +1,7 @@
 """A Cholesky factor of the Newton matrix, or of its sparse part, read off Hessian products."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class Factor(Preconditioner):
         self.parts = listed([_SparsePart(*pair) for pair in shorts], nothing)
         # The entries in large blocks of the manifold, whose coordinates are not tangent.
         blocks, shape = structure.blocks, self.point.shape
-        self.large: Matrix = (
+        self.large: Any = (
             1.0 * blocks.is_in_large.reshape(shape) if blocks.has_large else np.empty((0, 0))
         )
         self.small = (
