@@ -219,7 +219,7 @@ def test_a_projection_and_its_multiplier(text):
         return np.sum((x - B) ** 2) / 2 + np.sum(multiplier * excess(x))
 
     x = result.x
-    assert np.shape(multiplier) == np.shape(excess(x)) and np.any(multiplier)
+    assert result.success and np.shape(multiplier) == np.shape(excess(x)) and np.any(multiplier)
     assert np.max(abs(excess(x)) if "==" in text else excess(x)) < 1e-6
     assert "==" in text or np.min(multiplier) >= 0
     assert np.max(abs(multiplier * excess(x))) < 1e-6
