@@ -1,0 +1,1 @@
+"""Public test problems, whose answers are judged without the solver."""
