@@ -1,0 +1,1 @@
+"""The default solve beside the tools that a user would pick instead."""
