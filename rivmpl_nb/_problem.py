@@ -1,7 +1,7 @@
 """A problem: a manifold, a smooth term and any number of regularized mappings."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _memory, _validate
 from ._compile import instantiate
+from ._display import clipped, ends, html_table
 from ._linalg import Matrix
 from ._whole_problem import split_problem
 from .operators import Manifold, Mapping, Regularizer, Smooth, Zero
@@ -116,18 +117,31 @@ class Problem:
         return found
 
     def __str__(self) -> str:
-        if not (self._kinks or self._constraints):
-            return repr(self)
-        lines = [f"Problem on {self.manifold!r}", f"  smooth: {self.smooth!r}"]
-        lines += [
-            f"  terms[{i}]: {t.regularizer!r} of {text_of(t.mapping)}"
-            for i, t in enumerate(self.terms)
-        ]
-        return "\n".join(lines)
+        lines = [f"  {label}: {text}" if text else f"  {label}" for label, text in self._parts()]
+        return "\n".join([self._title(), *lines])
 
     def __repr__(self) -> str:
-        terms = ", ".join(f"({regularizer!r}, {mapping!r})" for regularizer, mapping in self.terms)
-        return f"Problem({self.manifold!r}, smooth={self.smooth!r}, terms=[{terms}])"
+        manifold, smooth = clipped(repr(self.manifold)), clipped(repr(self.smooth))
+        terms = ", ".join(
+            "..." if i is None else f"({', '.join(clipped(repr(part)) for part in self.terms[i])})"
+            for i in ends(len(self.terms))
+        )
+        return f"Problem({manifold}, smooth={smooth}, terms=[{terms}])"
+
+    def _repr_html_(self) -> str:
+        return html_table(self._title(), self._parts())
+
+    def _title(self) -> str:
+        return f"Problem on {clipped(repr(self.manifold))}"
+
+    def _parts(self) -> Iterator[tuple[str, str]]:
+        yield "smooth", clipped(repr(self.smooth))
+        for i in ends(len(self.terms)):
+            if i is None:
+                yield "...", ""
+            else:
+                regularizer, mapping = self.terms[i]
+                yield f"terms[{i}]", f"{clipped(repr(regularizer))} of {clipped(text_of(mapping))}"
 
     def _term(self, name: str, pair: Any) -> Term:
         if not isinstance(pair, tuple | list) or len(pair) != 2:

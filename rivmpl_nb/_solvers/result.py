@@ -5,9 +5,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .._display import History, formatted, html_table
 from .._linalg import Matrix
 from .witness import OnDemand, Witness
 
@@ -82,7 +84,7 @@ class Iterate:
     time: float
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Result:
     """The outcome of `solve`.
 
@@ -120,6 +122,27 @@ class Result:
     _witnesses: tuple[Witness, ...] = field(repr=False)
     gap: float = field(default=math.nan, repr=False)
     distance: float = field(default=math.nan, repr=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.history, np.ndarray):
+            self.history = self.history.view(History)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={text}" for name, text in self._figures())
+        return f"Result(status={self.status.name}, {fields}, method={self.method!r})"
+
+    def _repr_html_(self) -> str:
+        rows = [*self._figures(), ("method", self.method)]
+        rows.append(("x", f"{' x '.join(map(str, self.x.shape))} array"))
+        return html_table(f"{self.status.name}: {self.message}", rows)
+
+    def _figures(self) -> list[tuple[str, str]]:
+        names = "fun", "stationarity", "nit", "time"
+        return [(name, formatted(name, getattr(self, name))) for name in names]
 
     @property
     def success(self) -> bool:

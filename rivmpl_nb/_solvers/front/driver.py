@@ -20,15 +20,18 @@ from ..result import HISTORY_ROW, Iterate, Status
 
 _POLL_SECONDS = 0.1
 _PAUSE_EVERY = 32  # iterations, at most
+_WAITING = "loading or compiling kernels"
 
 
 class Progress:
     """A bar that counts the iterations of all the runs of one solve."""
 
     def __init__(self, tol: float) -> None:
-        from tqdm.auto import tqdm
+        # Text in notebooks too: a widget needs ipywidgets, and is saved in its first state.
+        from tqdm import tqdm
 
-        self.bar, self.tol, self.earlier = tqdm(desc="rivmpl", miniters=0), tol, 0
+        self.bar = tqdm(desc="rivmpl", miniters=0, bar_format=f"{{desc}}: {_WAITING}")
+        self.tol, self.earlier = tol, 0
 
     def __enter__(self) -> Self:
         return self
@@ -37,10 +40,18 @@ class Progress:
         self.bar.close()
 
     def show(self, state: Any, is_last: bool = False) -> None:
-        fun, stationarity = state["fun"], state["stationarity"]
-        status = f"objective {fun:.8g}, stationarity {stationarity:.1e} of {self.tol:.0e}"
+        if state["nit"] < 0:  # the start has not been evaluated yet
+            return
+        if self.bar.bar_format:  # from now on it counts, and its rate leaves out the wait
+            self.bar.bar_format = None
+            self.bar.unpause()
+        status = f"objective {state['fun']:.8g}"
+        if state["is_paused"]:
+            status += f", {_WAITING}"
+        elif math.isfinite(state["stationarity"]):
+            status += f", stationarity {state['stationarity']:.1e} of {self.tol:.0e}"
         self.bar.set_postfix_str(status, refresh=False)
-        self.bar.update(self.earlier + max(state["nit"], 0) - self.bar.n)
+        self.bar.update(self.earlier + state["nit"] - self.bar.n)
         self.earlier = self.bar.n if is_last else self.earlier
 
 
