@@ -28,3 +28,15 @@ def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.stem)
+def test_the_gallery_shows_every_example(example):
+    gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    advice = f"run python docs/tools/gallery.py {example.stem}"
+    assert f"(images/gallery/{example.stem}.png)" in gallery, advice
+
+
+def test_the_site_lists_every_page():
+    listed = re.findall(r" ([\w-]+\.md)$", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"), re.M)
+    assert set(listed) - {"index.md"} == {page.name for page in (ROOT / "docs").glob("*.md")}

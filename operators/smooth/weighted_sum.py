@@ -12,7 +12,7 @@ from .._protocol import Pattern, Shape, Smooth
 
 
 class WeightedSum(Smooth):
-    """f(X) = sum weights[k] * parts[k](X), for any smooth terms. By default, their plain sum."""
+    """`f(X) = sum weights[k] * parts[k](X)`, for any smooth terms. By default, their plain sum."""
 
     def __init__(self, parts: Iterable[Any], weights: Any = None) -> None:
         if not isinstance(parts, Iterable):
