@@ -19,7 +19,7 @@ from .probes import Probes
 _SWEEPS = 12
 # A row's norm is noisy, so an entry keeps the common unit until it differs by this factor.
 _EVEN = 4.0
-_RANGE = 1e40  # either side of the typical entry
+_RANGE = 1e80  # of the metric
 # Of the largest that x has been: its size if it tends to zero. With much less, rounding keeps a
 # solution at zero from being confirmed. With much more, a small solution passes for zero.
 _LEAST_SIZE = 1e-6
@@ -86,9 +86,10 @@ class Scaling:
             kernels.monitor.certificate.floor[0] = kernels.norm(sizes * self.metric.diagonal)
 
     def _set(self, diagonal: Matrix | float) -> None:
-        self.typical = np.exp(np.mean(np.log(diagonal))) if np.ndim(diagonal) else diagonal
+        self.typical = diagonal
         if np.ndim(diagonal):
-            diagonal = np.clip(diagonal, self.typical / _RANGE, self.typical * _RANGE)
+            diagonal = np.maximum(diagonal, np.max(diagonal) / _RANGE)
+            self.typical = np.exp(np.mean(np.log(diagonal)))
         self.metric.set(diagonal)
 
     def _per_block(self, diagonal: Matrix, is_tied: np.ndarray) -> Matrix:
