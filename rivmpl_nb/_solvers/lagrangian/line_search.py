@@ -26,8 +26,6 @@ class LineSearch(Compiled):
         self.gradient, self.total = lagrangian.gradient, lagrangian.total
         self.lower, self.upper = lagrangian.lower, lagrangian.upper
         self.curved = 1.0 - manifold.flat_entries()
-        # A retraction that keeps x from a boundary bends so much that slopes mislead a fine search.
-        self.finest = 0.5 if manifold.has_preconditioner else 1e-6
         self.start, self.move, self.trial = np.empty((3, *self.point.shape))
 
     def search(self, direction: Matrix, rules: Matrix) -> float:
@@ -54,7 +52,7 @@ class LineSearch(Compiled):
             else:
                 high, high_value, high_slope = t, new_value, new_slope
             width = high - low
-            if self.run.aborted() or width < self.finest * low:
+            if self.run.aborted() or width < 1e-6 * low:
                 break
             if high == math.inf:
                 t *= _STRETCH

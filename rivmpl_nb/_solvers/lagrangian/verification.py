@@ -58,6 +58,10 @@ class _Verification:
         self.budget = max(kernels.cost.moment, _SHARE_OF_WORK * spent)
         self.deadline, self.cg_limit = kernels.work + self.budget, max(1000.0, spent)
         self.rounding = measure_rounding(kernels, self.scaling)
+        self.overtime = _OVERTIME * kernels.cost.moment
+        # From the whole of a step that a kink cut. A large problem cannot wait for an uncut one,
+        # and takes this with any later gradient that is small enough.
+        self.foreseen: Estimate | None = None
 
     def run(self) -> Estimate:
         kernels, step, idle = self.kernels, self.newton.last, 0
@@ -78,9 +82,14 @@ class _Verification:
                 self.deadline = max(self.deadline, kernels.work + kernels.cost.moment)
             has_time = kernels.work < self.deadline
             is_telling = accuracy.is_plain and step.is_solved
+            if not is_telling and self.foreseen and kernels.work > self.grace + self.overtime:
+                if (estimate := self._estimate(0.0, step.force)).error <= self.tol:
+                    return self._unless_saddle(
+                        max(estimate, self.foreseen, key=lambda e: e.error), step
+                    )
             if is_telling and (estimate := self._after(step)).error <= self.tol:
                 passed = estimate
-                overtime = min(overtime, kernels.work + _OVERTIME * kernels.cost.moment)
+                overtime = min(overtime, kernels.work + self.overtime)
                 if self._is_exact(step) or idle > _IDLE_STEPS or not has_time:
                     return self._unless_saddle(estimate, step)
             elif passed and (kernels.work > max(overtime, self.deadline) or idle > 4 * _IDLE_STEPS):
@@ -123,6 +132,8 @@ class _Verification:
         """With what the step left undone."""
         left = max(step.force - self.rounding.gradient, 0.0)
         if left > 0.5 * step.force_before and not step.is_at_floor:
+            whole = self._estimate(max(1.0 - step.size, 0.0), 0.0, step.decrement)
+            self.foreseen = whole if whole.error <= self.tol else None
             return Estimate(math.inf)  # a kink lay where the Newton matrix saw none
         # A factor that the damping hardly changed has seen every direction.
         if not (step.is_direct and step.damped**2 <= 0.05 * step.damping * step.decrement):
