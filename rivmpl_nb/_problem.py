@@ -15,6 +15,7 @@ from ._whole_problem import split_problem
 from .operators import Manifold, Mapping, Regularizer, Smooth, Zero
 from .operators._adapters import as_operator
 from .operators._protocol import Shape, TiledMapping
+from .operators.formulas.convexity import is_affine, is_convex
 from .operators.formulas.expression import text_of
 from .operators.formulas.formula import as_smooth, plainest
 from .operators.regularizers._on_tiles import consumer_for
@@ -142,6 +143,16 @@ class Problem:
             else:
                 regularizer, mapping = self.terms[i]
                 yield f"terms[{i}]", f"{clipped(repr(regularizer))} of {clipped(text_of(mapping))}"
+
+    @property
+    def _is_convex(self) -> bool:
+        """As far as the operators know."""
+        terms = (term for term in self.terms if not term.regularizer.is_zero)
+        return (
+            bool(self.manifold.flat_entries().all())
+            and is_convex(self.smooth, self.shape)
+            and all(t.weak_convexity == 0.0 and is_affine(f, self.shape) for t, f in terms)
+        )
 
     def _term(self, name: str, pair: Any) -> Term:
         if not isinstance(pair, tuple | list) or len(pair) != 2:

@@ -111,7 +111,8 @@ def _solve(
         elif (free_basis := FreeBasis(problem, request)).applies(x):
             result = free_basis.solve(x, warm)
         else:
-            result = run_on_working_rows(request, problem, x, warm)
+            is_drawn = given is None and problem._start is None
+            result = run_on_working_rows(request, problem, x, warm, is_drawn)
         if result.status is not Status.NUMERICAL_FAILURE or result.nit > 0:
             break
     if result.status is Status.UNBOUNDED and has_constraints(problem):

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, special
+from scipy.optimize import linprog
 from sklearn.linear_model import Lasso
 
 import rivmpl_nb as rv
@@ -12,8 +13,9 @@ from rivmpl_nb import operators as op
 from rivmpl_nb._compile import instantiate
 from rivmpl_nb._solvers.front.request import Request
 from rivmpl_nb._solvers.reductions import working_rows
+from rivmpl_nb.operators.formulas.restriction import on_rows
 
-N = 400
+N, X = 400, op.Identity()
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +33,7 @@ def lasso(seed, regularizer=op.L1):
     a = rng.standard_normal((60, N)) + 0.3 * rng.standard_normal((60, 1))
     b = a[:, :6] @ rng.uniform(1, 2, 6) + 0.1 * rng.standard_normal(60)
     terms = [(regularizer(30.0), op.Identity())]
-    problem = rv.Problem(op.Euclidean(N), op.LeastSquares(a, b), terms, start=np.zeros(N))
+    problem = rv.Problem(op.Euclidean(N), op.LeastSquares(a, b), terms)
     return problem, Lasso(0.5, fit_intercept=False, tol=1e-14, max_iter=10**5).fit(a, b).coef_
 
 
@@ -43,22 +45,122 @@ def spiked(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("starts_too_small", [False, True])
-def test_a_lasso_agrees_with_coordinate_descent(seed, starts_too_small, runs, monkeypatch):
+@pytest.mark.parametrize("first", [2, 100])
+def test_a_lasso_agrees_with_coordinate_descent(seed, first, runs, monkeypatch):
     problem, best = lasso(seed)
-    if starts_too_small:  # without a row that the solution needs
-
-        def pause(self, parts):
-            self.first = self._start_on(np.arange(1, 9), parts.run.x)
-            return True
-
-        monkeypatch.setattr(working_rows.WorkingRows, "_has_few_rows", pause)
+    monkeypatch.setattr(working_rows, "_FIRST", first)
+    monkeypatch.setattr(working_rows, "_FIRST_SHARE", 0.0)
     result = rv.solve(problem)
     assert result.success
-    assert runs[1] < N
-    assert len(runs) >= 3 + starts_too_small
+    assert runs[0] <= first
+    assert max(runs) <= N / 2
     np.testing.assert_allclose(result.x[:, 0], best, atol=1e-4)
     np.testing.assert_array_equal(result.z[0][:, 0] != 0, best != 0)
+    assert np.diff(result.history.fun).max() <= 1e-12 * result.fun
+
+
+def test_a_given_start_is_kept_and_an_earlier_result_saves_work(runs):
+    problem, best = lasso(0)
+    dense = np.random.default_rng(0).standard_normal(N)
+    result = rv.solve(problem, dense)
+    assert result.history.fun[0] == pytest.approx(problem.objective(dense))
+    assert runs[0] == N > runs[-1]
+    np.testing.assert_allclose(result.x[:, 0], best, atol=1e-4)
+    runs.clear()
+    again = rv.solve(problem, result)
+    assert again.success
+    assert again.nit <= 1
+    assert max(runs) < N
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, sparse.csr_array])
+def test_a_formula_with_an_intercept_is_certified_as_a_whole(form, runs):
+    rng, lam = np.random.default_rng(0), 3.0
+    a = rng.standard_normal((80, N - 1)) * (rng.random((80, N - 1)) < 0.5)
+    y, weights = np.sign(a[:, :5].sum(axis=1) + 0.5), np.r_[np.full(N - 1, lam), 0.0]
+    loss = np.logaddexp(0, -y * (form(a) @ X[:-1] + X[-1])).sum() + 0.05 * (X**2).sum()
+    result = rv.solve(rv.Problem(op.Euclidean(N), loss, [(op.WeightedL1(weights), X)]))
+    assert result.success
+    assert max(runs) <= N / 2
+    x, z, xi = result.x[:, 0], result.z[0][:, 0], result.xi[0][:, 0]
+    slopes = -y * special.expit(-y * (a @ x[:-1] + x[-1]))
+    gradient = np.r_[a.T @ slopes, slopes.sum()] + 0.1 * x
+    assert np.linalg.norm(gradient + xi) <= 1e-6 * np.linalg.norm(gradient)
+    assert np.linalg.norm(x - z) <= 1e-6 * np.linalg.norm(x)
+    np.testing.assert_allclose(xi[z != 0], (weights * np.sign(z))[z != 0], atol=1e-9)
+    assert (np.abs(xi) <= weights + 1e-9).all()
+
+
+def test_the_force_of_another_term_brings_rows_in(runs):
+    rng, lam = np.random.default_rng(0), 9.0
+    a = rng.standard_normal((40, N))
+    b = a[:, -4:].sum(axis=1) + 0.1 * rng.standard_normal(40)
+    terms = [(op.L1(), a @ X - b), (op.L1(lam), X), (op.L1(0.0), op.RowDifferences())]
+    result = rv.solve(rv.Problem(op.Euclidean(N), terms=terms))
+    costs, equations = np.r_[np.full(2 * N, lam), np.ones(80)], [a, -a, np.eye(40), -np.eye(40)]
+    assert result.success
+    assert max(runs) <= N / 2
+    assert result.fun == pytest.approx(linprog(costs, A_eq=np.hstack(equations), b_eq=b).fun, 1e-5)
+    assert np.linalg.norm(a.T @ result.xi[0] + result.xi[1]) <= 1e-6 * np.linalg.norm(result.xi[1])
+    np.testing.assert_allclose(result.z[2], np.diff(result.x, axis=0))
+
+
+@pytest.mark.parametrize("lam", [0.1, 1e4])
+def test_a_solution_may_have_every_row_or_none(lam):
+    b = np.random.default_rng(0).uniform(1, 2, N)
+    fit = op.LeastSquares(sparse.eye_array(N), b)
+    result = rv.solve(rv.Problem(op.Euclidean(N), fit, [(op.L1(lam), X)]))
+    assert result.success
+    np.testing.assert_allclose(result.x[:, 0], np.maximum(b - lam, 0.0), atol=1e-5)
+
+
+def test_a_start_is_drawn_where_zero_is_outside_the_domain():
+    a = np.random.default_rng(0).uniform(1, 2, (1, N))
+    problem = rv.Problem(op.Euclidean(N), -np.log(a @ X).sum(), [(op.L1(1.0), X)])
+    result = rv.solve(problem, random_state=0)
+    assert result.fun == pytest.approx(1.0 - np.log(a.max()), abs=1e-5)
+
+
+def test_a_small_problem_that_is_solved_is_no_success_by_itself(monkeypatch):
+    problem, best = lasso(0)
+    monkeypatch.setattr(working_rows, "_FIRST", 2)
+    monkeypatch.setattr(working_rows, "_PROGRESS", 0.0)
+    for limit in range(1, rv.solve(problem).nit, 3):
+        result = rv.solve(problem, max_iter=limit)
+        assert result.nit <= limit
+        assert not result.success or np.abs(result.x[:, 0] - best).max() <= 1e-4
+
+
+def test_an_interrupt_between_the_runs_returns_the_last_point(runs, monkeypatch):
+    problem, choose = lasso(0)[0], working_rows.WorkingRows._with_loosest
+
+    def interrupted(*arguments):
+        if runs:
+            raise KeyboardInterrupt
+        return choose(*arguments)
+
+    monkeypatch.setattr(working_rows, "_FIRST", 2)
+    monkeypatch.setattr(working_rows, "_FIRST_SHARE", 0.0)
+    monkeypatch.setattr(working_rows.WorkingRows, "_with_loosest", interrupted)
+    result = rv.solve(problem)
+    assert result.status is rv.Status.INTERRUPTED
+    assert result.fun == pytest.approx(problem.objective(result.x))
+    assert result.fun < problem.objective(np.zeros(N))
+
+
+def test_the_error_of_an_operator_holds_a_point_of_the_whole_problem(runs):
+    smooth = lasso(0)[0].smooth
+
+    def same(image):
+        if runs and runs[-1] < N:
+            raise ZeroDivisionError
+        return image
+
+    own = op.PythonMapping(same, lambda _, v: v, lambda _, w: w)
+    fit = (op.Composition(own, op.Affine(smooth.matrix, smooth.target)) ** 2).sum() / 2
+    with pytest.raises(rv.OperatorError) as caught:
+        rv.solve(rv.Problem(op.Euclidean(N), fit, [(op.L1(30.0), X)]), np.zeros(N))
+    assert caught.value.result.x.shape == caught.value.result.z[0].shape == (N, 1)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -146,3 +248,22 @@ def test_each_operator_on_rows_has_the_value_of_the_whole():
         affine = instantiate(op.Affine(form(a), weights).on_rows(rows).prepared((4, 2)))
         affine.apply(x[rows], image := np.empty((9, 2)))
         np.testing.assert_allclose(image, a @ x - weights)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("rows", [[1, 4, 5, 8], [7, 8]])
+def test_a_formula_on_rows_has_the_value_and_the_gradient_of_the_whole(form, rows):
+    rng, x = np.random.default_rng(0), np.zeros((9, 2))
+    x[rows] = rng.standard_normal((len(rows), 2))
+    a, c = form(rng.standard_normal((5, 9))), form(rng.standard_normal((5, 4)))
+    for formula in [
+        np.cos(a @ X).sum() + (np.exp(X) * rng.random((9, 2))).sum(),
+        np.tanh(c @ X[2:6] + X[-1]).sum(),
+        np.sin(X.T @ a.T @ a @ X).sum() + op.TraceQuadratic(np.diag(np.arange(9.0))),
+        ((a @ X - 1) ** 2).sum() - 2 * (a @ X).sum() ** 2,
+    ]:
+        smooth, expected, found = rv.Problem(op.Euclidean(9, 2), formula).smooth, 0 * x, x[rows]
+        value = instantiate(smooth.prepared(x.shape)).value_and_gradient(x, expected)
+        part = instantiate(on_rows(smooth, x.shape, np.array(rows)).prepared(found.shape))
+        assert part.value_and_gradient(x[rows], found) == pytest.approx(value)
+        np.testing.assert_allclose(found, expected[rows], atol=1e-12)

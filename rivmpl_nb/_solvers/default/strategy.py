@@ -48,11 +48,12 @@ class Default(Verified):
         x = monitor.restored_start()
         monitor.accept(x, monitor.linearize(x), math.inf, self.is_feasible_start(x))
         yield
+        is_convex = self.parts.problem._is_convex
         if self.prefers_x():
             status = yield from self.solve_in_x()
             if status not in FAILED or self.has_constraints:
                 return status
-        elif self.is_cold and len(model.terms) == 1 and self.is_far():
+        elif self.is_cold and len(model.terms) == 1 and not is_convex and self.is_far():
             for term in model.terms:
                 term.xi[:] = 0.0
             self.hand_over(first_order.COLDEST, monitor.x)

@@ -59,9 +59,11 @@ class Series:
         is_same = math.isclose(result.fun, small.fun, rel_tol=1e-13)
         return replace(result, x=x, fun=small.fun) if is_same else result
 
-    def is_over(self, small: Result, restated: Result) -> bool:
+    def is_over(self, small: Result, restated: Result, is_paused: bool = False) -> bool:
+        """A run that `is_paused` has the status of one that the callback stopped."""
         is_spent = self.nit >= self.request.max_iter or restated.fun <= self.request.target
-        return is_spent or small.status in LIMITS
+        is_pause = is_paused and small.status is Status.CALLBACK
+        return is_spent or (small.status in LIMITS and not is_pause)
 
     def cut_short(self, small: Result, restated: Result) -> Result:
         is_limit = small.status in (*LIMITS, Status.TARGET_REACHED)
