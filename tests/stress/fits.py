@@ -4,6 +4,7 @@ The residual at the planted parameters is orthogonal to the Jacobian, so they ar
 may have other local minima: a success above the planted one is right if SciPy cannot improve it.
 """
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -40,11 +41,19 @@ def jacobian(function: Callable, b: np.ndarray) -> np.ndarray:
 def least_nearby(residual: Callable, b: np.ndarray, lower: float) -> float:
     reach = NEARBY * np.maximum(abs(b), 0.01)
     box = np.maximum(b - reach, lower), b + reach
-    with np.errstate(all="ignore"):
-        fit = optimize.least_squares(
-            residual, b, "cs", box, x_scale=reach, ftol=1e-14, xtol=1e-14, gtol=None, max_nfev=300
+    start = np.maximum(b, lower + 1e-6 * reach)  # a model can have a pole on its bound
+    values = [np.sum(residual(b) ** 2)]
+
+    def noted(b):
+        if np.isrealobj(errors := residual(b)):
+            values.append(errors @ errors)
+        return errors
+
+    with contextlib.suppress(ValueError):  # on a plateau, SciPy's steps end in NaN
+        optimize.least_squares(
+            noted, start, "cs", box, x_scale=reach, ftol=1e-14, xtol=1e-14, gtol=None, max_nfev=300
         )
-    return 2 * fit.cost
+    return np.nanmin(values)
 
 
 def case(seed: int) -> Case:
@@ -75,6 +84,7 @@ def case(seed: int) -> Case:
     smooth = watch.smooth(value, gradient) if kind == "watched" else value(X[:, 0])
     problem = rv.Problem(op.Euclidean(n), smooth, [watch.term()] if watch else [])
 
+    @np.errstate(all="ignore")
     def errors(x):
         reached, minimum = value(x.ravel()), value(best / units)
         signal = unit_of_y * np.linalg.norm(y)
