@@ -107,6 +107,9 @@ class Arithmetic:
     trace, diagonal = Offered(_operator(np.trace)), Offered(_operator(np.diagonal))
     max, min = Offered(_operator(np.max)), Offered(_operator(np.min))
     prod, cumsum = Offered(_operator(np.prod)), Offered(_operator(np.cumsum))
+    real = Offered(_operator(np.real), is_attribute=True)
+    imag = Offered(_operator(np.imag), is_attribute=True)
+    conj = conjugate = Offered(_operator(np.conjugate))
     dot = Offered(_operator(np.dot))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:

@@ -3,18 +3,21 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _memory, _validate
 from ._compile import instantiate
+from ._complex_problem import has_complex, real_arguments
 from ._display import clipped, ends, html_table
 from ._linalg import Matrix
-from ._whole_problem import split_problem
+from ._whole_problem import comparisons_in, split_problem
 from .operators import Manifold, Mapping, Regularizer, Smooth, Zero
 from .operators._adapters import as_operator
 from .operators._protocol import Shape, TiledMapping
+from .operators.formulas.complex_numbers.real_matrices import packing_of
 from .operators.formulas.convexity import is_affine, is_convex
 from .operators.formulas.expression import text_of
 from .operators.formulas.formula import as_smooth, plainest
@@ -54,6 +57,12 @@ class Problem:
     # Where the parts of `minimize` and `subject_to` lie among the terms.
     _kinks: Sequence[Any] = ()
     _constraints: Sequence[Any] = ()
+    # With complex numbers: the real problem that is solved, and how its x stands for this one's.
+    _real_form: Any = None
+    _layout: Any = None
+    # How complex values are packed: by the index of a term, and of a kink or else a constraint.
+    _packings: Any = MappingProxyType({})
+    _split_packings: Any = MappingProxyType({})
 
     def __init__(
         self,
@@ -73,8 +82,17 @@ class Problem:
             )
         if not isinstance(terms, Iterable):
             raise TypeError(f"terms must be a list of (regularizer, mapping) pairs, got {terms!r}")
-        self.terms = tuple(self._term(f"terms[{i}]", pair) for i, pair in enumerate(terms))
-        split = split_problem(self.manifold, minimize, subject_to, len(self.terms))
+        pairs = [_operators(f"terms[{i}]", pair) for i, pair in enumerate(terms)]
+        comparisons = [comparison for _, comparison in comparisons_in(subject_to)]
+        if has_complex(self.manifold, smooth, minimize, *(p[1] for p in pairs), *comparisons):
+            objectives = {"smooth": smooth, "minimize": minimize}
+            layout, arguments = real_arguments(self.manifold, objectives, pairs, comparisons, start)
+            real, stated = Problem(**arguments), vars(self).copy()
+            vars(self).update(vars(real), **stated, _real_form=real, _layout=layout)
+            return
+        self.terms = tuple(self._term(f"terms[{i}]", *pair) for i, pair in enumerate(pairs))
+        split = split_problem(self.manifold, minimize, comparisons, len(self.terms))
+        self._note_packings(pairs, split)
         self.terms += tuple(Term(*term) for term in split.terms)
         self._kinks, self._constraints = split.kinks, split.constraints
         name, smooth = ("smooth", smooth) if minimize is None else ("minimize", split.smooth)
@@ -87,6 +105,8 @@ class Problem:
 
     def objective(self, x: Any) -> float:
         """The objective at x, which need not lie on the manifold or meet the constraints."""
+        if self._real_form:
+            return self._real_form.objective(self._layout.real_point("x", x))
         x = self._matrix("x", x)
         total = instantiate(self.smooth.prepared(self.shape)).value(x)
         for term in self.terms:
@@ -97,7 +117,9 @@ class Problem:
     def kinks(self, result: Any) -> list[Matrix]:
         """For each kink of `minimize`, in the order written, its argument with the exact zeros."""
         z = self._per_term(result, "z")
-        return [sign * place.z(z) + 0.0 for place, sign in self._kinks]
+        found = [sign * place.z(z) + 0.0 for place, sign in self._kinks]
+        packings = self._split_packings
+        return [packings[k].value(a) if k in packings else a for k, a in enumerate(found)]
 
     def multipliers(self, result: Any) -> list[Any]:
         """For each comparison of `subject_to`, its Lagrange multiplier, in its shape.
@@ -106,7 +128,12 @@ class Problem:
         so that of an inequality is never negative. A constant side of `==` counts as G.
         """
         xi = self._per_term(result, "xi")
-        return [multiplier.of(place.xi(xi)) for place, multiplier in self._constraints]
+        found = []
+        for k, (place, multiplier) in enumerate(self._constraints, start=len(self._kinks)):
+            entries = multiplier.of(place.xi(xi))
+            has_pairs = k in self._split_packings and multiplier.measure == "signed"
+            found.append(entries @ [1.0, 1j] if has_pairs else entries)
+        return found
 
     def _per_term(self, result: Any, name: str) -> Sequence[Matrix]:
         if (found := getattr(result, name, None)) is None:
@@ -115,7 +142,16 @@ class Problem:
             raise ValueError(
                 f"result is of a problem with {len(found)} terms, but this has {len(self.terms)}"
             )
+        if self._packings:  # places count the entries of the real form
+            return [getattr(getattr(one, "real", one), name)() for one in result._witnesses]
         return found
+
+    def _note_packings(self, pairs: list[Term], split: Any) -> None:
+        self._split_packings = {k: found for k, found in enumerate(split.packings) if found}
+        self._packings = {k: found for k, t in enumerate(pairs) if (found := packing_of(t.mapping))}
+        for k, (place, _) in enumerate(split.kinks + split.constraints):
+            if k in self._split_packings and isinstance(place.entries, slice):  # it was not merged
+                self._packings[place.term] = self._split_packings[k]
 
     def __str__(self) -> str:
         lines = [f"  {label}: {text}" if text else f"  {label}" for label, text in self._parts()]
@@ -154,13 +190,7 @@ class Problem:
             and all(t.weak_convexity == 0.0 and is_affine(f, self.shape) for t, f in terms)
         )
 
-    def _term(self, name: str, pair: Any) -> Term:
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise TypeError(
-                f"{name} must be a pair such as (op.L1(0.1), op.Identity()), got {pair!r}"
-            )
-        regularizer = as_operator(f"{name}[0]", pair[0], Regularizer)
-        mapping = as_operator(f"{name}[1]", pair[1], Mapping)
+    def _term(self, name: str, regularizer: Regularizer, mapping: Mapping) -> Term:
         _check_shape(name, mapping, self.shape)
         _check_shape(name, regularizer, mapping.output_shape(self.shape))
         return Term(regularizer, plainest(mapping, self.shape))
@@ -186,6 +216,14 @@ class Problem:
         if self._start is None:
             return self._point("the manifold's random_point", self.manifold.random_point(rng))
         return self._point("start", self._start(rng) if callable(self._start) else self._start)
+
+
+def _operators(name: str, pair: Any) -> Term:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise TypeError(f"{name} must be a pair such as (op.L1(0.1), op.Identity()), got {pair!r}")
+    regularizer = as_operator(f"{name}[0]", pair[0], Regularizer)
+    mapping = as_operator(f"{name}[1]", pair[1], Mapping)
+    return Term(regularizer, mapping)
 
 
 def cheapest_mapping(term: Term, shape: Shape) -> Mapping:

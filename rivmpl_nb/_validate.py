@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -93,6 +93,24 @@ def dense(name: str, value: Any, vector_as_column: bool = False) -> Matrix:
     if not (np.isfinite(array.min()) and np.isfinite(array.max())):
         _refuse_entry(name, *np.argwhere(~np.isfinite(array))[0])
     return array
+
+
+def point(name: str, value: Any, is_complex: bool) -> Any:
+    """Like `dense`, for a point of a real or a complex manifold. A vector is a column."""
+    if not is_complex:
+        return dense(name, value, vector_as_column=True)
+    return by_parts(lambda part: dense(name, part, vector_as_column=True), value) + 0j
+
+
+def by_parts(check: Callable[[Any], Any], value: Any) -> Any:
+    """A check for real arrays, applied to an array that may be complex."""
+    try:
+        array = value if is_sparse(value) else np.asanyarray(value)
+    except ValueError:  # it is ragged, which the check will say
+        return check(value)
+    if array.dtype.kind != "c":
+        return check(value)
+    return check(array.real) + 1j * check(array.imag)
 
 
 def matrix(name: str, value: Any) -> Any:

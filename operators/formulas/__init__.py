@@ -4,6 +4,7 @@ A formula passes through these stages, of which only the last is compiled:
 
     vocabulary, functions    what a formula may call
     expression               what the user wrote, before any shape is known
+    complex_numbers          complex formulas, as real ones
     refusals                 what to say about the rest
     shaping, selection       NumPy's rules for shapes, applied for one shape of X
     composites, einsum       functions that are built from others, or from a node of their own

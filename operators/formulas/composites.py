@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from .._protocol import Mapping
-from . import shaping
+from . import refusals, shaping
 from .einsum import einsum
+from .expression import COMPLEX_FUNCTIONS
 from .graph import Graph
 from .kinks import reduced_shape
 from .nodes.cholesky import Cholesky
@@ -25,6 +26,8 @@ def evaluate(graph: Graph, function: str, operands: list[Value], options: Any) -
     """Any function of an expression."""
     if function in _COMPOSITES:
         return _COMPOSITES[function](graph, *operands, **options)
+    if function in COMPLEX_FUNCTIONS:
+        raise refusals.of_complex_numbers()
     return shaping.evaluate(graph, function, operands, options)
 
 
@@ -112,6 +115,8 @@ def _of_hermitian(mapping: Mapping, axes: int = 2) -> Any:
 _inverse = partial(_of_square, Inverse(), StackedInverse(), 2)
 
 _COMPOSITES: dict[str, Any] = {
+    **dict.fromkeys(("conj", "real"), lambda graph, a: a),  # a problem has rewritten complex ones
+    "imag": lambda graph, a: _call(graph, "zeros_like", a),
     "logsumexp": _log_sum_exp,
     "prod": _product,
     "cumsum": _cumulative_sum,

@@ -19,7 +19,7 @@ from ..mappings.part import Part
 from ..smooth.weighted_sum import WeightedSum
 from . import recognition, refusals
 from .composites import evaluate
-from .expression import Expression
+from .expression import Expression, is_complex_constant
 from .fusion import fused
 from .graph import Graph, Node, in_order, with_kinks
 from .kinks import KINKS
@@ -39,12 +39,18 @@ class Reader:
         self._matrices: set[int] = set()  # the operands that NumPy would hold as an `np.matrix`
         self._kinks: dict[Node, Expression] = {}
 
+    def shape_of(self, operand: Any) -> tuple[int, ...]:
+        """As NumPy would give it."""
+        return self._value(operand, Value(self.graph.input, self.graph.shape)).shape
+
     def _value(self, operand: Any, x: Value) -> Value:
         """The operand at x. Catalogue mappings that a formula could spell are seen through."""
         graph, kind = self.graph, type(operand)
         if isinstance(operand, Formula):
             return self._expression(operand.expression, x)
         if not isinstance(operand, Mapping):
+            if is_complex_constant(operand):
+                raise refusals.of_complex_numbers()
             if isinstance(operand, np.matrix):
                 self._matrices.add(id(operand))
                 operand = np.asarray(operand)

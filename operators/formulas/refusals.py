@@ -47,6 +47,9 @@ _ADVICE = {
     "F - op.logsumexp(F, axis, keepdims=True)",
     "logm expm sqrtm": "is not handed over to a formula. For a Hermitian F, write op.logm(F), "
     "op.expm(F) or op.sqrtm(F)",
+    "rfft irfft hfft ihfft fftn ifftn fft ifft fft2 ifft2": "is not available in formulas. They "
+    "take fft, ifft, fft2 and ifft2 of np.fft",
+    "angle": "jumps at the negative axis. Away from that, write np.arctan2(F.imag, F.real)",
     "eigh eig eigvals": "is not available in formulas. np.linalg.eigvalsh(F) is",
 }
 _UNKNOWN = (
@@ -70,6 +73,13 @@ def of_call(function: Any, arguments: tuple[Any, ...], keywords: Any) -> TypeErr
     elif (getattr(function, "__module__", None) or "").startswith("numpy."):
         title = f"{_public(function.__module__)}.{name}"
     return TypeError(f"{title} of {mappings} {_advice(name) or _UNKNOWN}.")
+
+
+def of_complex_numbers() -> ValueError:
+    return ValueError(
+        "complex numbers are read only where a Problem gets the formula itself, as its objective, "
+        "in a term or in a constraint"
+    )
 
 
 def of_kink(part: Expression) -> ValueError:

@@ -57,6 +57,12 @@ _FUNCTIONS: dict[Any, _Entry] = {
     np.outer: _Entry("outer", 2),
     np.add.reduce: _Entry("sum", 1, ("axis", "keepdims"), (("axis", 0),)),
     **{getattr(np, name).outer: _Entry(f"{name}.outer", 2) for name in BINARY},
+    np.real: _Entry("real", 1),
+    np.imag: _Entry("imag", 1),
+    np.fft.fft: _Entry("fft", 1, ("n", "axis", "norm")),
+    np.fft.ifft: _Entry("ifft", 1, ("n", "axis", "norm")),
+    np.fft.fft2: _Entry("fft2", 1, ("axes", "norm")),
+    np.fft.ifft2: _Entry("ifft2", 1, ("axes", "norm")),
     np.linalg.inv: _Entry("inv", 1),
     np.linalg.solve: _Entry("solve", 2),
     np.linalg.slogdet: _Entry("slogdet", 1),
@@ -149,6 +155,8 @@ def _index(mapping: Mapping, key: Any) -> Formula:
 
 
 def _name_of_ufunc(function: Any) -> str | None:
+    if function is np.conjugate:
+        return "conj"
     name = function.__name__
     if name in UFUNCS and getattr(np, name, None) is function:
         return name
@@ -208,6 +216,11 @@ def _operand(value: Any) -> Any:
         return SmoothValue(as_operator("an operand", value, Smooth))
     if isinstance(value, Mapping) or hasattr(value, "jvp") or hasattr(value, "prox"):
         return as_operator("an operand of a formula", value, Mapping)
+    constant = _validate.by_parts(_real_constant, value)
+    return np.asarray(constant) if isinstance(constant, np.generic) else constant
+
+
+def _real_constant(value: Any) -> Any:
     name = _CONSTANT
     if isinstance(value, np.matrix):
         return _operand_as_matrix(value)

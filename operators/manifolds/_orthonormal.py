@@ -19,10 +19,11 @@ from rivmpl_nb._linalg import (
 )
 
 from .._matrices import symmetrize
-from .._protocol import Manifold, Shape
+from .._protocol import Shape
+from ._field import RealOrComplex
 
 
-class Orthonormal(Manifold):
+class Orthonormal(RealOrComplex):
     """The n x r matrices whose columns are orthonormal in the inner product of `gram`."""
 
     def __init__(self, n: int, r: int, retraction: str) -> None:
@@ -32,8 +33,8 @@ class Orthonormal(Manifold):
         self.shape, self.is_polar = (self.n, self.r), retraction == "polar"
 
     def random_point(self, rng: np.random.Generator) -> Matrix:
-        q, triangle = np.linalg.qr(rng.standard_normal(self.shape))
-        return np.ascontiguousarray(q * np.sign(np.diag(triangle)))
+        q, triangle = np.linalg.qr(self._gaussian(rng, self.shape))
+        return np.ascontiguousarray(q * np.sign(np.diag(triangle).real))
 
     def normal_shape(self) -> Shape:
         return self.r, self.r

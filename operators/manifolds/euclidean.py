@@ -1,19 +1,23 @@
+from typing import Any
+
 import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Indices, Matrix, combine, copy, fill
 
-from .._protocol import Manifold, Shape
+from .._protocol import Shape
+from ._field import RealOrComplex
 
 
-class Euclidean(Manifold):
+class Euclidean(RealOrComplex):
     """All n x r matrices: no constraint."""
 
-    def __init__(self, n: int, r: int = 1) -> None:
+    def __init__(self, n: int, r: int = 1, *, dtype: Any = float) -> None:
+        self._take_dtype(dtype)
         self.shape = self.n, self.r = _validate.count("n", n), _validate.count("r", r)
 
     def random_point(self, rng: np.random.Generator) -> Matrix:
-        return rng.standard_normal(self.shape)
+        return self._gaussian(rng, self.shape)
 
     def infeasibility(self, x: Matrix) -> float:
         return 0.0

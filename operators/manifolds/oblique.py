@@ -1,4 +1,5 @@
 import math
+from typing import Any
 
 import numpy as np
 
@@ -6,7 +7,8 @@ from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Indices, Matrix, combine, fill, row_combine, row_dot, row_scale, scale
 from rivmpl_nb._threads import entrywise, threaded
 
-from .._protocol import Manifold, Shape
+from .._protocol import Shape
+from ._field import RealOrComplex
 
 # Rows are often too short to vectorize, so the loops take enough of them for this many entries.
 _ENTRIES_AT_ONCE = 64
@@ -42,23 +44,24 @@ def _project_rows(first: int, last: int, x: Matrix, u: Matrix, out: Matrix) -> N
         row_combine(1.0, u, -row_dot(x, u, i), x, out, i)
 
 
-class Oblique(Manifold):
+class Oblique(RealOrComplex):
     """The n x r matrices whose columns have unit length or, with `axis=1`, whose rows have."""
 
     axis = 0  # of one that was pickled without it
 
-    def __init__(self, n: int, r: int, axis: int = 0) -> None:
+    def __init__(self, n: int, r: int, axis: int = 0, *, dtype: Any = float) -> None:
+        self._take_dtype(dtype)
         self.shape = self.n, self.r = _validate.count("n", n), _validate.count("r", r)
         self.axis = _validate.count("axis", axis, -2) % 2
         if axis > 1:
             raise ValueError(f"axis must be 0 for unit columns or 1 for unit rows, got {axis}")
 
     def random_point(self, rng: np.random.Generator) -> Matrix:
-        x = rng.standard_normal(self.shape)
+        x = self._gaussian(rng, self.shape)
         return x / np.linalg.norm(x, axis=self.axis, keepdims=True)
 
     def infeasibility(self, x: Matrix) -> float:
-        return float(np.abs((x * x).sum(axis=self.axis) - 1.0).max())
+        return float(np.abs((x.conj() * x).sum(axis=self.axis) - 1.0).max())
 
     def on_rows(self, rows: Indices) -> "Oblique | None":
         return None if self.axis else Oblique(len(rows), self.r)
@@ -78,7 +81,10 @@ class Oblique(Manifold):
     def products(self, a: Matrix, b: Matrix, out: Matrix) -> None:
         if self.axis:
             _row_products(len(a), a.size, a, b, out)
-            return
+        else:
+            self.column_products(a, b, out)
+
+    def column_products(self, a: Matrix, b: Matrix, out: Matrix) -> None:
         lanes, r = self.lanes, out.size
         fill(0.0, lanes)
         for start in range(0, a.size, lanes.size):

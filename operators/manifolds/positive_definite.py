@@ -1,4 +1,5 @@
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +19,16 @@ from rivmpl_nb._linalg import (
 )
 
 from .._matrices import symmetrize
-from .._protocol import Manifold, Shape
+from .._protocol import Shape
+from ._field import RealOrComplex
 
 # Of the norm of X + V. With less, rounding could leave a lifted eigenvalue below zero; with more,
 # the worst conditioned matrices could take only short steps.
 _LEAST_EIGENVALUE = 1e-13
 
 
-class PositiveDefinite(Manifold):
-    """The symmetric positive definite n x n matrices.
+class PositiveDefinite(RealOrComplex):
+    """The symmetric positive definite n x n matrices or, if complex, the Hermitian ones.
 
     The retraction is X + V itself while no eigenvalue of that falls below m / 2, where m is the
     least of X. So it adds no curvature however badly X is conditioned, and keeps the zeros that a
@@ -36,21 +38,22 @@ class PositiveDefinite(Manifold):
 
     has_preconditioner = True
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, *, dtype: Any = float) -> None:
+        self._take_dtype(dtype)
         self.n = _validate.count("n", n)
         self.shape = (self.n, self.n)
 
     def random_point(self, rng: np.random.Generator) -> Matrix:
-        samples = rng.standard_normal((4 * self.n, self.n))
-        x = samples.T @ samples / len(samples)
-        return (x + x.T + np.eye(self.n)) / 3.0
+        samples = self._gaussian(rng, (4 * self.n, self.n))
+        x = samples.conj().T @ samples / len(samples)
+        return (x + x.conj().T + np.eye(self.n)) / 3.0
 
     def infeasibility(self, x: Matrix) -> float:
         if not (np.isfinite(x).all() and x.any()):
             return math.inf
-        asymmetry = float(np.abs(x - x.T).max() / np.abs(x).max())
+        asymmetry = float(np.abs(x - x.conj().T).max() / np.abs(x).max())
         try:
-            np.linalg.cholesky(x / 2.0 + x.T / 2.0)
+            np.linalg.cholesky(x / 2.0 + x.conj().T / 2.0)
         except np.linalg.LinAlgError:  # the set is open, so there is no margin at its boundary
             return 1.0 + asymmetry
         return asymmetry

@@ -14,6 +14,7 @@ from .._adapters import as_operator
 from .._protocol import Manifold, Mapping, Shape
 from .._windows import window
 from ..mappings.part import Part
+from ._field import is_complex
 
 
 def _is_instance(value: Any, package: str, name: str) -> bool:
@@ -42,7 +43,10 @@ class Product(Manifold):
 
     x holds one after the other: as rows if all have the same number of columns, else flattened into
     one column. `parts` are the variables as mappings, and `split` and `join` convert points.
+    If one variable is complex then so is x, with no imaginary part for the others.
     """
+
+    _is_complex = False
 
     def __init__(self, *manifolds: Any) -> None:
         if len(manifolds) == 1 and isinstance(manifolds[0], list | tuple):
@@ -53,6 +57,7 @@ class Product(Manifold):
             as_operator(f"manifolds[{k}]", manifold, Manifold)
             for k, manifold in enumerate(manifolds)
         ]
+        self._is_complex = any(map(is_complex, self.manifolds))
         sizes = [math.prod(manifold.shape) for manifold in self.manifolds]
         widths = {manifold.shape[1] for manifold in self.manifolds}
         columns = widths.pop() if len(widths) == 1 else 1
@@ -77,14 +82,10 @@ class Product(Manifold):
         if _is_instance(x, "torch", "Tensor"):
             x = x.clone()
         elif not _is_instance(x, "jax", "Array"):  # which cannot be changed
-            x = _validate.dense("x", x, vector_as_column=True).copy()
+            x = _validate.point("x", x, self._is_complex).copy()
         if (shape := (*x.shape, 1) if x.ndim == 1 else tuple(x.shape)) != self.shape:
             raise ValueError(f"x must have the product's shape {self.shape}, got {shape}")
-        places = zip(self.starts, self.manifolds, strict=True)
-        return tuple(
-            x.reshape(-1)[start : start + math.prod(manifold.shape)].reshape(manifold.shape)
-            for start, manifold in places
-        )
+        return self._views(x)
 
     def join(self, *points: Any) -> Matrix:
         """The point whose variables these are."""
@@ -92,9 +93,9 @@ class Product(Manifold):
             raise ValueError(
                 f"join takes {len(self.manifolds)} points, one for each manifold, got {len(points)}"
             )
-        x = np.empty(self.shape)
+        x = np.zeros(self.shape, complex if self._is_complex else float)
         for k, (point, place) in enumerate(zip(points, self._views(x), strict=True)):
-            point = _validate.dense(f"point {k}", np.atleast_1d(point), vector_as_column=True)
+            point = _validate.point(f"point {k}", np.atleast_1d(point), np.iscomplexobj(place))
             if point.shape != place.shape:
                 raise ValueError(
                     f"point {k} must have the shape {place.shape} of {self.manifolds[k]!r}, "
@@ -103,9 +104,12 @@ class Product(Manifold):
             place[:] = point
         return x
 
-    def _views(self, x: Matrix) -> tuple[Matrix, ...]:
-        places = zip(self.starts, self.manifolds, strict=True)
-        return tuple(window(x, start, *manifold.shape) for start, manifold in places)
+    def _views(self, x: Any) -> tuple[Any, ...]:
+        views = []
+        for start, manifold in zip(self.starts, self.manifolds, strict=True):
+            part = x.reshape(-1)[start : start + math.prod(manifold.shape)].reshape(manifold.shape)
+            views.append(part.real if self._is_complex and not is_complex(manifold) else part)
+        return tuple(views)
 
     def random_point(self, rng: np.random.Generator) -> Matrix:
         return self.join(*(manifold.random_point(rng) for manifold in self.manifolds))

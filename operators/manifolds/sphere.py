@@ -1,21 +1,24 @@
 import math
+from typing import Any
 
 import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import Indices, Matrix, combine, dot, norm, scale
 
-from .._protocol import Manifold, Shape
+from .._protocol import Shape
+from ._field import RealOrComplex
 
 
-class Sphere(Manifold):
+class Sphere(RealOrComplex):
     """The n x r matrices of unit Frobenius norm. By default, the unit vectors of n entries."""
 
-    def __init__(self, n: int, r: int = 1) -> None:
+    def __init__(self, n: int, r: int = 1, *, dtype: Any = float) -> None:
+        self._take_dtype(dtype)
         self.shape = self.n, self.r = _validate.count("n", n), _validate.count("r", r)
 
     def random_point(self, rng: np.random.Generator) -> Matrix:
-        x = rng.standard_normal(self.shape)
+        x = self._gaussian(rng, self.shape)
         return x / np.linalg.norm(x)
 
     def infeasibility(self, x: Matrix) -> float:

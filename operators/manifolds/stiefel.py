@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +19,12 @@ _ROUNDING = 1e-11  # and this much relative to its value
 class Stiefel(Orthonormal):
     """The n x r matrices with orthonormal columns, X^T X = I. `retraction` is "qr" or "polar"."""
 
-    def __init__(self, n: int, r: int, retraction: str = "qr") -> None:
+    def __init__(self, n: int, r: int, retraction: str = "qr", *, dtype: Any = float) -> None:
+        self._take_dtype(dtype)
         super().__init__(n, r, retraction)
 
     def infeasibility(self, x: Matrix) -> float:
-        return float(np.abs(x.T @ x - np.eye(self.r)).max())
+        return float(np.abs(x.conj().T @ x - np.eye(self.r)).max())
 
     def on_rows(self, rows: Indices) -> "Stiefel":
         return Stiefel(len(rows), self.r, self.retraction)
@@ -50,31 +52,36 @@ class Grassmann(Orthonormal):
     A problem whose objective is not is solved on `Stiefel`, with a warning.
     """
 
-    def __init__(self, n: int, r: int) -> None:
+    def __init__(self, n: int, r: int, *, dtype: Any = float) -> None:
+        self._take_dtype(dtype)
         super().__init__(n, r, "polar")  # unlike QR, it does not depend on the basis
 
     def infeasibility(self, x: Matrix) -> float:
-        return float(np.abs(x.T @ x - np.eye(self.r)).max())
+        return float(np.abs(x.conj().T @ x - np.eye(self.r)).max())
 
     def suited_to(self, objective: Callable[[Matrix], float]) -> Manifold:
-        if self.r == 1:  # a step cannot change the sign
+        if self.r == 1 and not self._is_complex:  # a step cannot change the sign
             return self
-        rng = np.random.default_rng(0)
+        rng, dtype = np.random.default_rng(0), complex if self._is_complex else float
         x, other, turn = (
             *map(self.random_point, [rng] * 2),
-            Stiefel(self.r, self.r).random_point(rng),
+            Stiefel(self.r, self.r, dtype=dtype).random_point(rng),
         )
-        turn[:, 0] *= np.sign(np.linalg.det(turn))
+        if not self._is_complex:  # a step cannot reflect the basis
+            turn[:, 0] *= np.sign(np.linalg.det(turn))
         value, turned, moved = map(objective, (x, x @ turn, other))
         if abs(turned - value) <= _INVARIANT * abs(moved - value) + _ROUNDING * abs(value):
             return self
         if np.isfinite([value, turned, moved]).all():  # otherwise Stiefel is merely the safe choice
+            sizes, gram = f"{self.n}, {self.r}", "X @ X.T"
+            if self._is_complex:
+                sizes, gram = f"{sizes}, dtype=complex", "X @ X.conj().T"
             warnings.warn(
                 f"The objective depends on the basis of the subspace in {self!r}, so the problem "
-                f"is posed on Stiefel({self.n}, {self.r}). Use that, or a function of X @ X.T.",
+                f"is posed on Stiefel({sizes}). Use that, or a function of {gram}.",
                 stacklevel=3,
             )
-        return Stiefel(self.n, self.r, "polar")
+        return Stiefel(self.n, self.r, "polar", dtype=dtype)
 
     def on_rows(self, rows: Indices) -> "Grassmann":
         return Grassmann(len(rows), self.r)

@@ -33,6 +33,7 @@ from ..operators._protocol import (
     describe,
 )
 from ..operators._subclasses import is_unchanged_builtin
+from ..operators.manifolds._field import is_complex
 from . import second_order, shipping
 from .forwarding import forwarding_kernels, returns_result
 
@@ -155,6 +156,11 @@ class Adapter(Operator):
 class _ManifoldAdapter(Adapter, Manifold):
     def __init__(self, original: Any) -> None:
         super().__init__(original)
+        if is_complex(original):
+            raise TypeError(
+                f"{type(original).__name__} is a subclass of a complex manifold, which is not "
+                "supported. Write it for real matrices, with real and imaginary parts as columns"
+            )
         if (shape := getattr(original, "shape", None)) is None:
             shape = self.random_point(np.random.default_rng(0)).shape
         self.shape = _matrix_shape(self, "shape", shape)

@@ -11,6 +11,7 @@ from .._linalg import Matrix
 from .._problem import Problem
 from ..operators import Manifold, Mapping, Regularizer, Smooth
 from ..operators._adapters import as_operator
+from ..operators.manifolds._field import is_complex
 from .derivatives import check_mapping, check_smooth
 from .manifold import check_manifold
 from .probe import Probe
@@ -39,6 +40,14 @@ def check(subject: Any, at: Any = None, *, random_state: Any = 0) -> None:
     rng = _validate.generator(random_state)
     if not isinstance(subject, Problem):
         subject = as_operator("subject", subject, role_of(subject))
+    if is_complex(subject):
+        subject = Problem(subject)
+    if isinstance(subject, Problem) and subject._real_form:
+        if at is not None and not _is_shape(at):
+            at = subject._layout.real_point("at", at)
+        elif at == subject.shape:
+            at = None
+        subject = subject._real_form
     for adapter in adapters_in(subject):
         for sentence in adapter.unused_methods():
             warnings.warn(sentence, stacklevel=2)

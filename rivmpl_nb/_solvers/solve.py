@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
+from .._complex_results import solve_complex
 from .._linalg import Matrix
 from .._problem import Problem
 from .front.assembly import choose_mappings, has_constraints, terms_to_stream
@@ -74,6 +75,15 @@ def solve(
         raise TypeError(f"options must be an Options object, got {type(options).__name__}")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, got {callback!r}")
+    if problem._real_form:
+        settings = method, tol, max_iter, max_time, target
+        solve_real = partial(solve, options=options, n_threads=n_threads)
+        return solve_complex(
+            lambda real, x, report: solve_real(real, x, *settings, report, progress, random_state),
+            problem,
+            x0,
+            callback,
+        )
     options = options or Options()
     recipe = recipe_for(method, options)
     tol = _validate.nonnegative("tol", tol)
