@@ -156,6 +156,8 @@ class _Verification:
                 zeros = max(zeros, kernels.length(changed) / length if changed.any() else 0.0)
         excess = max(gap - noise, 0.0) + force * length / UNEXPLAINED
         relative = 0.0 if abs(self.fun) <= ZERO * noise else excess / abs(self.fun)
+        if abs(self.fun) <= ZERO * noise and kernels.value - self.fun > ZERO * self.rounding.value:
+            relative = 10.0 * self.tol  # only a violation lifts the Lagrangian above the objective
         error = np.max([relative, distance / DISTANCE, zeros / _MOVED_ZEROS, 0.0 * gap])
         return Estimate(error, gap, distance, move)
 
