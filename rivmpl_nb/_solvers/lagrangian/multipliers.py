@@ -80,6 +80,9 @@ class Multipliers:
             self.estimate = Estimate(0.0, max(self.lagrangian.objective() - self.lower_bound, 0.0))
             return True
         self.estimate = verify(self.newton, self.penalties, fun, spent + self.kernels.work)
+        error, move = self.estimate.error, self.estimate.move
+        if error <= self.tol and move is not None and self.scaling.forgets_start(move):
+            self.estimate = Estimate(math.inf)
         return self.estimate.error <= self.tol
 
     def is_exact_fit(self) -> bool:
@@ -113,6 +116,9 @@ class Multipliers:
             yield
             if self.verify(monitor.fun, spent) and self.conclude():
                 return Status.CONVERGED
+            if not self.scaling.least_length:  # the units are those of a distant start
+                self.kernels.certify()
+                self.measure()
             self.rounding = measure_rounding(self.kernels, self.scaling)
             # A verification that found a better point has refuted this one. Any other has failed.
             is_refuted = (

@@ -22,7 +22,7 @@ _EVEN = 4.0
 _RANGE = 1e80  # of the metric
 # Of the largest that x has been: its size if it tends to zero. With much less, rounding keeps a
 # solution at zero from being confirmed. With much more, a small solution passes for zero.
-_LEAST_SIZE = 1e-6
+_LEAST_SIZE, _SETTLED = 1e-6, 1e-2
 _NO_CHANGE = 1e-8  # what is left of a vector that has cancelled to rounding errors, at most
 
 
@@ -48,6 +48,14 @@ class Scaling:
 
     def norm(self) -> float:
         return max(self.kernels.norm(self.x), self.least_norm)
+
+    def forgets_start(self, move: Matrix) -> bool:
+        """If x counted as zero, but a last move shows it to have settled at a size of its own."""
+        length = self.kernels.length(self.x)
+        is_small = _LEAST_SIZE * self.least_length < length < self.least_length
+        if is_settled := is_small and self.kernels.length(move) < _SETTLED * length:
+            self.peaks[:], self.least_length, self.least_norm = np.abs(self.x), 0.0, 0.0
+        return is_settled
 
     def violation(self, with_slack: bool = False) -> float:
         return self.rows.violation(self.length(), with_slack) if self.kernels.constraints else 0.0

@@ -66,7 +66,7 @@ class Accelerator(Compiled):
                 combine(1.0 - self.trust, step, self.trust, direction, direction)
         model.manifold.project(model.point, direction, self.tangent)
         size = norm(self.tangent)
-        if size > LONGEST_MOVE * self.scales.length:
+        if size > LONGEST_MOVE * self.scales.length > 0.0:
             scale(LONGEST_MOVE * self.scales.length / size, self.tangent, self.tangent)
         model.manifold.retract(model.point, self.tangent, self.point)
         self.ahead = math.isfinite(norm(self.point))
