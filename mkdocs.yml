@@ -12,6 +12,7 @@ nav:
       - composing.md
       - formulas.md
       - constraints.md
+      - complex.md
       - catalogue.md
       - plain-python.md
       - operators.md
