@@ -71,6 +71,14 @@ problem = rv.problems.sparse_pca(data, 3, 0.4)
 problem""",
     "result": "result = rv.solve(problem, progress=True)\nresult",
     "history": "result.history",
+    "compile": """
+import os, tempfile
+class Cubes:
+    def value(self, x): return (x**3).sum()
+    def gradient(self, x): return 3 * x**2
+with tempfile.TemporaryDirectory() as os.environ["RIVMPL_CACHE_DIR"]:
+    value = rv.Problem(rv.operators.Euclidean(1), Cubes()).objective([2.0])
+value""",
 }
 
 
@@ -91,3 +99,7 @@ def test_in_a_notebook():
     fun, nit = re.search(r"fun=(.*?),.*nit=(\d+)", shown["result"]["text/plain"]).groups()
     assert f" {nit}it" in last and f"objective {fun}," in last
     assert not re.search(r"\b(nan|inf)\b", bar)
+
+    # With an empty cache, an earlier cell has already given the notice.
+    printed = "".join(output.get("text", "") for found in outputs.values() for output in found)
+    assert printed.count("compiling kernels, once") == 1 and shown["compile"]["text/plain"] == "8.0"

@@ -51,8 +51,12 @@ def warn_uncached(reason: str) -> None:
 
 @functools.cache
 def _announce() -> None:
-    if sys.stderr is not None and sys.stderr.isatty():
-        print("rivmpl: compiling kernels, once; later runs load them from disk", file=sys.stderr)
+    """Only where a person waits: at a terminal or in a notebook."""
+    is_notebook = type(sys.stderr).__module__.startswith("ipykernel.")
+    if is_notebook or (sys.stderr is not None and sys.stderr.isatty()):
+        from tqdm import tqdm  # its `write` leaves a progress bar whole
+
+        tqdm.write("rivmpl: compiling kernels, once; later runs load them from disk", sys.stderr)
 
 
 _shared: dict[str, tuple[Callable[..., None], tuple[Any, ...]]] = {}
