@@ -19,8 +19,7 @@ edges = coo_array((np.ones(n - 1), (children, (children - 1) // 2)), shape=(n, n
 i, j = np.triu_indices(n, 1)
 lengths = csgraph.shortest_path(edges.tocsr(), directed=False)[i, j]
 
-# The usual drawing: each level on a circle of its own. The stress has other local minima, so the
-# start is drawn small, and the branches unfold from there.
+# The usual drawing: each level on a circle of its own.
 level = np.floor(np.log2(np.arange(n) + 1))
 angle = 2 * np.pi * (np.arange(n) + 1.5) / 2**level
 drawing = np.c_[np.cos(angle), np.sin(angle)]
@@ -28,7 +27,7 @@ drawing = np.c_[np.cos(angle), np.sin(angle)]
 X = op.Identity()
 distances = np.arccosh(((X * [1, -1, -1]) @ X.T)[i, j])
 problem = rv.Problem(op.Hyperboloid(n, 2), minimize=((distances - lengths) ** 2).sum())
-result = rv.solve(problem, x0=np.c_[np.cosh(level / 2), np.sinh(level / 2)[:, None] * drawing])
+result = rv.solve(problem, x0=np.c_[np.cosh(level), np.sinh(level)[:, None] * drawing])
 
 
 def in_the_disk(coordinates):

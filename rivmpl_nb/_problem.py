@@ -51,7 +51,7 @@ class Problem:
         minimize: the whole objective as one formula, with its kinks, in place of `smooth`.
         subject_to: comparisons of formulas, such as `X >= 0` and `C @ X == D`.
         start: the default starting point, or a function from a NumPy random generator to one.
-            Without it, a solve starts at a random point.
+            Without it, a solve starts at a random point, or a large sparse convex one at zero.
     """
 
     # Where the parts of `minimize` and `subject_to` lie among the terms.

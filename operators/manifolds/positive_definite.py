@@ -30,10 +30,10 @@ _LEAST_EIGENVALUE = 1e-13
 class PositiveDefinite(RealOrComplex):
     """The symmetric positive definite n x n matrices or, if complex, the Hermitian ones.
 
-    The retraction is X + V itself while no eigenvalue of that falls below m / 2, where m is the
-    least of X. So it adds no curvature however badly X is conditioned, and keeps the zeros that a
-    step makes. Lower eigenvalues are lifted smoothly to between m / 4 and m / 2, and the rest of
-    the step is kept, so a solve that meets the boundary slides along it.
+    The retraction is X + V itself while that is at least X / 2. So it adds no curvature however
+    badly X is conditioned, and keeps the zeros that a short step makes. Lower eigenvalues, relative
+    to X, are lifted smoothly to between 1 / 4 and 1 / 2, and the rest of the step is kept. So it
+    does not depend on the basis or its units.
     """
 
     has_preconditioner = True
@@ -64,7 +64,7 @@ class PositiveDefinite(RealOrComplex):
         return row * (row + 1) // 2 + np.minimum(i, j)  # the place in the lower triangle
 
     def allocate(self, shape: Shape) -> None:
-        self.axes = np.empty(shape)
+        self.axes, self.root, self.scratch, self.whitened = (np.empty(shape) for _ in range(4))
         self.eigenvalues, self.work = np.empty(self.n), np.empty(EIGH_WORK_PER_ROW * self.n)
 
     def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
@@ -95,16 +95,24 @@ class PositiveDefinite(RealOrComplex):
         return eigh(self.axes, self.eigenvalues, self.work)
 
     def lift(self, x: Matrix, out: Matrix) -> bool:
+        """With X = R^T R, the eigenvalues are those of R^-T (X + V) R^-1."""
         if not self.decompose(x):
             return False
-        least = max(self.eigenvalues[0], _LEAST_EIGENVALUE * norm(out))
-        if not self.decompose(out):
+        root, inverse, least = self.root, self.scratch, _LEAST_EIGENVALUE * norm(out)
+        for i in range(self.n):
+            size = math.sqrt(max(self.eigenvalues[i], least))
+            for j in range(self.n):
+                root[i, j], inverse[j, i] = self.axes[i, j] * size, self.axes[i, j] / size
+        gemm(1.0, out, inverse, 0.0, self.axes)
+        gemm_tn(1.0, inverse, self.axes, 0.0, self.whitened)
+        if not self.decompose(self.whitened):
             return False
         for i in range(self.n):
-            shortfall = max(0.5 * least - self.eigenvalues[i], 0.0)
-            root_of_lift = shortfall / math.sqrt(shortfall + 0.25 * least)
+            shortfall = max(0.5 - self.eigenvalues[i], 0.0)
+            root_of_lift = shortfall / math.sqrt(shortfall + 0.25)
             for j in range(self.n):
                 self.axes[i, j] *= root_of_lift
-        gemm_tn(1.0, self.axes, self.axes, 1.0, out)
+        gemm(1.0, self.axes, root, 0.0, self.scratch)
+        gemm_tn(1.0, self.scratch, self.scratch, 1.0, out)
         symmetrize(out, out)
         return True

@@ -117,7 +117,7 @@ def _solve(
         if has_constraints(problem) and (streamed or not request.is_default):
             result = solve_with_penalties(problem, request, x, warm)
         elif has_constraints(problem) or not request.is_default:
-            result = request.run(problem, x, warm)
+            result = request.run(problem, x.copy(), warm)  # a run overwrites its start
         elif (free_basis := FreeBasis(problem, request)).applies(x):
             result = free_basis.solve(x, warm)
         else:

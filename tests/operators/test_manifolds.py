@@ -128,14 +128,13 @@ def test_a_definite_matrix_takes_a_safe_step_exactly_and_keeps_a_quarter_in_any_
     u = rng.standard_normal(shape)
     v = (u + u.T) / np.abs(linalg.eigvalsh(u + u.T, x)).max()
     assert_array_equal(filled(compiled.retract, shape, x, 0.49 * v), x + 0.49 * v)
-    least = np.linalg.eigvalsh(x)[0]
     for step in (0.51 * v, -0.51 * v, 3 * v, -3 * v, u + u.T, -2 * x, -1e6 * v):
-        moved, (values, axes) = filled(compiled.retract, shape, x, step), np.linalg.eigh(x + step)
-        lifted = least / 4 + least**2 / (12 * least - 16 * values)
-        expected = axes * np.where(values < least / 2, lifted, values) @ axes.T
+        moved, values = filled(compiled.retract, shape, x, step), linalg.eigvalsh(x + step, x)
+        expected = np.where(values < 0.5, 0.25 + 1 / (12 - 16 * values), values)
         assert_array_equal(moved, moved.T)
-        assert_allclose(moved, expected, rtol=0, atol=1e-13 * np.linalg.norm(x + step))
-        assert np.linalg.eigvalsh(moved)[0] > 0.249 * least
+        # Eigenvalues relative to x lose the digits of its condition number.
+        assert_allclose(linalg.eigvalsh(moved, x), expected, atol=1e-9 * np.abs(values).max())
+        assert linalg.eigvalsh(moved, x)[0] > 0.249
 
 
 def test_what_is_not_definite_is_refused():

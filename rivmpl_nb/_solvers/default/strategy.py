@@ -88,6 +88,11 @@ class Default(Verified):
         self.multipliers.scaling.equilibrate()
         return self.multipliers.scaling.unevenness > _UNEVEN
 
+    def is_compact(self) -> bool:
+        """Then x cannot escape from a weak penalty."""
+        manifold = self.monitor.model.manifold
+        return not (manifold.flat_entries().any() or manifold.has_preconditioner)
+
     def is_far(self) -> bool:
         """Whether the start is near neither a solution nor one of f alone, as the builders' are."""
         monitor = self.monitor
@@ -105,11 +110,15 @@ class Default(Verified):
             return (yield from self.finish_in_x())
         if not math.isfinite(method.kernels.value + method.kernels.force()):
             return Status.NUMERICAL_FAILURE
+        if self.is_cold and self.has_constraints and self.is_compact() and not method.was_feasible:
+            self.hand_over(first_order.COLDEST, monitor.x)  # a stiff penalty freezes a bad start
+            yield from first_order.warm_up(method)
         method.penalties.raise_to(FIRST_LEVEL)
         method.lagrangian.reevaluate()
         price = method.newton.system.price
         is_newton = price <= _CHEAP and (self.has_constraints or not method.kernels.terms)
         is_newton |= price <= _LONG_ROUND and bool(method.kernels.blocks.is_flat.all())
+        is_newton &= self.has_constraints or not monitor.model.manifold.has_preconditioner
         if not is_newton and (self.has_constraints or method.kernels.blocks.is_flat.any()):
             method.measure()
             is_newton = method.scaling.unevenness > _UNEVEN

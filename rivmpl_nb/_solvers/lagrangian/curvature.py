@@ -11,7 +11,7 @@ from .rounding import Rounding
 
 _LEAST_STEPS = 20  # of CG from a random vector, which is Lanczos' method
 _FAINTEST = 1e-12  # curvature, in the metric: less is rounding
-_TRIES = 3
+_TRIES = 4
 
 
 def follow_negative_curvature(
@@ -36,7 +36,7 @@ def follow_negative_curvature(
             kernels.lagrangian.project(found * ~is_wild, found)
             if _descend(newton, found, _fall_of_slope(kernels, found), rounding):
                 return True
-        damping = 10.0 * max(curvature, damping)  # a symmetry may hide a real saddle
+        damping = 2.0 * max(curvature, damping)  # so that the next direction bends more
     if kernels.bounds:
         kernels.lagrangian.reevaluate()
     return False

@@ -6,9 +6,10 @@ import math
 from ..result import Status
 from .multipliers import Multipliers, Steps
 
-# Warming: the first and the last level, the factor between rounds, and a round's steps. A slower
-# rise finds hardly better minima, and a faster one loses most of the gain.
-COLDEST, _WARM, _WARMING_GROWTH, _WARMING_STEPS = 0.01, 10.0, 1.1, 3
+# Warming: the first and the last level, and a round's steps.
+COLDEST, _WARM, _WARMING_STEPS = 0.01, 10.0, 3
+# The factor between its rounds. Under a mapping, a faster rise loses most of the gain.
+_WARMING_GROWTH, _WARMING_GROWTH_ON_X = 1.1, 1.25
 # A round ends when the gradient is a share of the multipliers' lag. The share doubles while the
 # mismatch falls, and halves when the rounds' errors keep it up. Above a mismatch at which the
 # minimum is still being chosen it stays low, since haste finds worse ones.
@@ -21,13 +22,13 @@ _TOO_SMOOTH_ROUNDS = 4  # in which a start may prove better than the smoothing c
 
 def warm_up(method: Multipliers) -> Steps:
     """Follow the minimum while sigma rises slowly from almost nothing: few local minima hold it."""
-    level = COLDEST
+    level, is_on_x = COLDEST, all(part.term.is_identity for part in method.kernels.terms)
     for rounds in itertools.count(1):
         method.kernels.take_quasi_newton_steps(_WARMING_STEPS)
         method.offer(method.lagrangian.objective())
         yield
         _measure_if_due(method, rounds)
-        level *= _WARMING_GROWTH
+        level *= _WARMING_GROWTH_ON_X if is_on_x else _WARMING_GROWTH
         method.penalties.next_round(1.0, 0.0)
         method.penalties.raise_to(level)
         method.kernels.pairs.interrupt()
@@ -40,19 +41,18 @@ def warm_up(method: Multipliers) -> Steps:
 def descend(method: Multipliers, longest_round: float) -> Steps:
     """Until the residuals meet tol, or a round takes too many steps. Returns None then."""
     kernels, lagrangian, monitor = method.kernels, method.lagrangian, method.monitor
+    by_manifold = monitor.model.manifold.has_preconditioner
     share, last_mismatch, least, unimproved = _EARLY_SHARE, math.inf, math.inf, 0
     for rounds in itertools.count(1):
         count, is_over = 0, False
         while not is_over:
+            before = kernels.value
             # The objective costs a pass, so it is taken less often the longer it has not improved.
             steps = kernels.take_quasi_newton_steps(
                 _OFFER_EVERY + min(unimproved, count) // 4, share
             )
-            count, unimproved, fun = (
-                count + abs(steps),
-                unimproved + abs(steps),
-                lagrangian.objective(),
-            )
+            count, unimproved = count + abs(steps), unimproved + abs(steps)
+            fun = lagrangian.objective()
             is_over = kernels.force() <= share * lagrangian.lag() and not method.is_tight(fun)
             method.offer(fun)
             yield
@@ -60,7 +60,11 @@ def descend(method: Multipliers, longest_round: float) -> Steps:
                 least, unimproved = merit, 0
             if method.recession.is_found():
                 return Status.UNBOUNDED
-            if method.stationarity() <= method.tol or unimproved > 2.0 * longest_round:
+            # In a manifold's own metric, steps can gain much where the Euclidean gradient is small.
+            gains = by_manifold and before - kernels.value > 1e3 * method.tol * abs(fun)
+            if (
+                method.stationarity() <= method.tol and not gains
+            ) or unimproved > 2.0 * longest_round:
                 return None
             if not is_over and (steps < 0 or count >= longest_round):
                 return None

@@ -73,17 +73,21 @@ class Multipliers:
         self.rounding = measure_rounding(self.kernels, self.scaling)
 
     def verify(self, fun: float, spent: float) -> bool:
-        if self.recession.is_falling and self.rounding.objective > -self.tol * fun > 0.0:
-            self.estimate = Estimate(math.inf)  # x may only have run on into rounding errors
-            return False
         if self.is_exact_fit():
             self.estimate = Estimate(0.0, max(self.lagrangian.objective() - self.lower_bound, 0.0))
             return True
         self.estimate = verify(self.newton, self.penalties, fun, spent + self.kernels.work)
-        error, move = self.estimate.error, self.estimate.move
-        if error <= self.tol and move is not None and self.scaling.forgets_start(move):
+        if self.estimate.error <= self.tol and self._is_out_of_scale(fun):
             self.estimate = Estimate(math.inf)
         return self.estimate.error <= self.tol
+
+    def _is_out_of_scale(self, fun: float) -> bool:
+        """Whether x may only have run on into rounding errors, or was judged by a distant start."""
+        if self.recession.has_fallen:
+            noise = max(self.rounding.value, measure_rounding(self.kernels, self.scaling).value)
+            if noise > -self.tol * fun > 0.0:
+                return True
+        return self.estimate.move is not None and self.scaling.forgets_start(self.estimate.move)
 
     def is_exact_fit(self) -> bool:
         """Whether a lone term is at theta's own minimum, but for a tiny change of x.

@@ -20,7 +20,7 @@ class Recession:
         self.newton, self.kernels, self.scaling = newton, newton.kernels, newton.scaling
         self.milestone = self.kernels.monitor.start  # x when it was last a tenth as long
         self.fun, self.gain = math.nan, math.nan  # the objective there, and since the one before
-        self.is_falling = False  # that gain was larger than the one before
+        self.has_fallen = False  # such a gain has been larger than the one before
 
     def is_found(self) -> bool:
         """Looks along the way of x each time that it has grown tenfold."""
@@ -28,14 +28,15 @@ class Recession:
         if not kernels.norm(x) > 10.0 * kernels.norm(earlier):
             return False
         fun = kernels.lagrangian.objective()
-        self.is_falling = self.fun - fun > max(self.gain, 0.0)
+        is_falling = self.fun - fun > max(self.gain, 0.0)
+        self.has_fallen |= is_falling
         self.milestone, self.fun, self.gain = x.copy(), fun, self.fun - fun
         if not earlier.any():
             return False
         growth = self._tangent(np.where(np.abs(x) > 2.0 * np.abs(earlier), x - earlier, 0.0))
         if self._falls_along(growth):
             return True
-        return self.is_falling and self._falls_along(self._flattened(self._tangent(x - earlier)))
+        return is_falling and self._falls_along(self._flattened(self._tangent(x - earlier)))
 
     def _tangent(self, move: Matrix) -> Matrix:
         kernels, tangent = self.kernels, np.empty_like(move)

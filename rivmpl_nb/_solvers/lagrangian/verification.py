@@ -161,7 +161,21 @@ class _Verification:
         error = np.max([relative, distance / DISTANCE, zeros / _MOVED_ZEROS, 0.0 * gap])
         return Estimate(error, gap, distance, move)
 
+    def _is_steep_in_own_metric(self) -> bool:
+        """A diagonal metric cannot see the flat directions of a badly conditioned matrix."""
+        kernels = self.kernels
+        if not kernels.hessian_source.manifold.has_preconditioner:
+            return False
+        gradient = kernels.gradient * ~kernels.blocks.is_flat.reshape(kernels.x.shape)
+        manifold = kernels.twins(kernels.hessian_source.manifold)
+        manifold.precondition(kernels.x, gradient, step := np.empty_like(gradient))
+        allowed = DISTANCE * self.tol * abs(self.fun)
+        is_zero = abs(self.fun) <= ZERO * self.rounding.objective
+        return not is_zero and kernels.metric.inner(gradient, step) > allowed**2
+
     def _unless_saddle(self, estimate: Estimate, step: Step) -> Estimate:
+        if estimate.error <= self.tol and self._is_steep_in_own_metric():
+            return Estimate(math.inf)
         is_definite = (
             step.is_direct and step.damping <= _CONVEX and self.kernels.lagrangian.free.all()
         )

@@ -12,9 +12,10 @@ from ...operators.smooth.zero import Zero
 from ..front.request import Request
 from ..model.bounds import Bounds
 from ..options import Options
-from ..result import Result
+from ..result import Result, Status
 
 _TOL = 1e-9  # the start may be far out too, and a gap small beside it
+_FAR = 1e5  # times the start: out there, rounding can hide a gap
 
 
 def unless_infeasible(request: Request, problem: Problem, x: Matrix, unbounded: Result) -> Result:
@@ -29,13 +30,13 @@ def unless_infeasible(request: Request, problem: Problem, x: Matrix, unbounded: 
     quiet = replace(quiet, ftol=-1.0, target=-math.inf, tol=min(request.tol, _TOL))
     quiet = replace(quiet, max_time=max(request.max_time - unbounded.time, 0.0))
     found = replace(quiet, mappings=[request.mappings[i] for i in kept]).run(alone, x.copy(), None)
-    if found.success:
+    has_run_away = x.any() and np.linalg.norm(found.x) > _FAR * np.linalg.norm(x)
+    if found.success and not has_run_away:
         return unbounded
+    status = Status.STALLED if found.success else found.status
     last, history = replace(quiet, max_iter=0).run(problem, found.x, None), unbounded.history
     history[-1]["fun"], history[-1]["time"] = last.fun, unbounded.time + found.time
     counts = {
         name: getattr(unbounded, name) for name in ("n_subproblems", "n_inner", "n_cg", "nit")
     }
-    return replace(
-        last, status=found.status, history=history, time=float(history[-1]["time"]), **counts
-    )
+    return replace(last, status=status, history=history, time=float(history[-1]["time"]), **counts)

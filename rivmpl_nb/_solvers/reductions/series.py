@@ -52,7 +52,7 @@ class Series:
         return result
 
     def restate(self, problem: Problem, x: Matrix, warm: Result, small: Result) -> Result:
-        """Witnesses of the whole problem at the end of a smaller one, whose trial stands for it."""
+        """Witnesses of the whole problem at the end of a smaller one, whose verdict stands for it."""
         estimates = (small.gap, small.distance)
         result = self.run(problem, x, warm, max_iter=0, estimates=estimates, progress=None)
         # Its rounding must not change what a callback saw, or what met the target.
@@ -93,7 +93,7 @@ class Series:
 
 
 def _unconfirmed(result: Result, tol: float) -> Result:
-    """Its scales shrink until the residual shows that it has passed no trial."""
+    """Its scales shrink until the residual shows that it has not been verified."""
     factor = 3.0 * tol / result.stationarity if result.stationarity else math.inf
     scales = tuple(scale / factor for scale in result.term_scales)
     result = replace(result, gradient_scale=result.gradient_scale / factor, term_scales=scales)
