@@ -6,8 +6,9 @@ import math
 from ..result import Status
 from .multipliers import Multipliers, Steps
 
-# Warming: the first and the last level, and a round's steps.
-COLDEST, _WARM, _WARMING_STEPS = 0.01, 10.0, 3
+# Warming: the first and the last level, and a round's steps. The multipliers of constraints have no
+# bound, so they need rounds that end nearer their minimum.
+COLDEST, _WARM, _WARMING_STEPS, _CONSTRAINED_STEPS = 0.01, 10.0, 3, 8
 # The factor between its rounds. Under a mapping, a faster rise loses most of the gain.
 _WARMING_GROWTH, _WARMING_GROWTH_ON_X = 1.1, 1.25
 # A round ends when the gradient is a share of the multipliers' lag. The share doubles while the
@@ -23,8 +24,9 @@ _TOO_SMOOTH_ROUNDS = 4  # in which a start may prove better than the smoothing c
 def warm_up(method: Multipliers) -> Steps:
     """Follow the minimum while sigma rises slowly from almost nothing: few local minima hold it."""
     level, is_on_x = COLDEST, all(part.term.is_identity for part in method.kernels.terms)
+    steps = _CONSTRAINED_STEPS if method.is_constrained else _WARMING_STEPS
     for rounds in itertools.count(1):
-        method.kernels.take_quasi_newton_steps(_WARMING_STEPS)
+        method.kernels.take_quasi_newton_steps(steps)
         method.offer(method.lagrangian.objective())
         yield
         _measure_if_due(method, rounds)

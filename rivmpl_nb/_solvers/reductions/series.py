@@ -52,7 +52,7 @@ class Series:
         return result
 
     def restate(self, problem: Problem, x: Matrix, warm: Result, small: Result) -> Result:
-        """Witnesses of the whole problem at the end of a smaller one, whose verdict stands for it."""
+        """Witnesses of the whole problem at the end of a smaller one, whose verdict holds."""
         estimates = (small.gap, small.distance)
         result = self.run(problem, x, warm, max_iter=0, estimates=estimates, progress=None)
         # Its rounding must not change what a callback saw, or what met the target.
