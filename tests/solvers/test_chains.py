@@ -1,4 +1,4 @@
-"""Problems whose Newton matrix is a band. Without it, each takes ten times the CG steps or more."""
+"""Problems on a chain. Without a sparse factor of their Newton matrix they take many CG steps."""
 
 import cvxpy as cp
 import numpy as np
@@ -36,7 +36,7 @@ def test_total_variation_and_trend_filtering(order, weight, columns):
     assert denoise(noisy, differences(n, order), weight).n_cg < 2000
 
 
-def test_a_chain_in_another_order_is_solved_without_the_band():
+def test_a_chain_in_another_order_is_solved_too():
     rng = np.random.default_rng(0)
     order, noisy = rng.permutation(300), np.repeat([0, 1, -1], 100) + rng.normal(0, 0.3, 300)
     denoise(noisy[order, None], differences(300, 1)[:, order], 3.0)

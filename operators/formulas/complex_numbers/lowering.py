@@ -65,19 +65,25 @@ _OWN_RULES: dict[str, Callable[..., Parts]] = {
 
 def mentions_complex(operand: Any) -> bool:
     """Whether a mapping or a comparison has complex constants, or functions that exist for them."""
-    if isinstance(operand, Comparison):
-        return mentions_complex(operand.left) or mentions_complex(operand.right)
-    if isinstance(operand, Composition):
-        return mentions_complex(operand.inner) or mentions_complex(operand.outer)
-    if isinstance(operand, Formula):
-        operand = operand.expression
-    if not isinstance(operand, Expression):
-        return is_complex_constant(operand)
-    return any(
-        part.function in COMPLEX_FUNCTIONS
-        or any(mentions_complex(o) for o in part.operands if not isinstance(o, Expression))
-        for part in operand.parts()
-    )
+    pending, seen = [operand], set[int]()  # no recursion, since loops nest compositions deeply
+    while pending:
+        if id(operand := pending.pop()) in seen:
+            continue
+        seen.add(id(operand))
+        if isinstance(operand, Comparison):
+            pending += [operand.left, operand.right]
+        elif isinstance(operand, Composition):
+            pending += [operand.inner, operand.outer]
+        elif isinstance(operand, Formula):
+            pending.append(operand.expression)
+        elif isinstance(operand, Expression):
+            for part in operand.parts():
+                if part.function in COMPLEX_FUNCTIONS:
+                    return True
+                pending += [o for o in part.operands if not isinstance(o, Expression)]
+        elif is_complex_constant(operand):
+            return True
+    return False
 
 
 class Lowering:
