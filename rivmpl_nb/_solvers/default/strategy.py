@@ -81,7 +81,10 @@ class Default(Verified):
             return False
         self.hand_over(FIRST_LEVEL, self.monitor.x)
         self.in_x = False
-        if not model.terms and self.multipliers.newton.system.price <= _CHEAP:
+        # A start that solves the problem already, as the builders' can, is not worth an analysis.
+        is_solved = self.monitor.last_residuals <= self.monitor.tol
+        is_solved &= self.multipliers.kernels.blocks.has_large
+        if not (model.terms or is_solved) and self.multipliers.newton.system.price <= _CHEAP:
             return True
         if not model.manifold.flat_entries().any():
             return False
