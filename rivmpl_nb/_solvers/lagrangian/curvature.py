@@ -69,8 +69,9 @@ def _descend(newton: Newton, direction: np.ndarray, curvature: float, rounding: 
     t = max(newton.scaling.length(), np.sqrt(abs(before) / curvature)) or 1.0
     search.begin()
     while math.inf > (promised := 0.5 * curvature * t * t) > 10.0 * (rounding.value + slope * t):
+        enough = max(0.02 * promised, 2.5 * rounding.value)
         for sign in (1.0, -1.0):
-            if search.go(direction, sign * t) + lagrangian.dual_gain() < before - 0.25 * promised:
+            if search.go(direction, sign * t) + lagrangian.dual_gain() < before - enough:
                 return True
         t /= 4.0
     search.go(direction, 0.0)
