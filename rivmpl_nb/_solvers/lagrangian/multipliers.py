@@ -85,7 +85,7 @@ class Multipliers:
         """Whether x may only have run on into rounding errors, or was judged by a distant start."""
         if self.recession.has_fallen:
             noise = max(self.rounding.value, measure_rounding(self.kernels, self.scaling).value)
-            if noise > -self.tol * fun > 0.0:
+            if noise > -0.1 * self.tol * fun > 0.0:
                 return True
         return self.estimate.move is not None and self.scaling.forgets_start(self.estimate.move)
 
