@@ -83,7 +83,7 @@ class Default(Verified):
         self.in_x = False
         # A start that solves the problem already, as the builders' can, is not worth an analysis.
         is_solved = self.monitor.last_residuals <= self.monitor.tol
-        is_solved &= self.multipliers.kernels.blocks.has_large
+        is_solved &= bool(self.multipliers.kernels.blocks.has_large)
         if not (model.terms or is_solved) and self.multipliers.newton.system.price <= _CHEAP:
             return True
         if not model.manifold.flat_entries().any():

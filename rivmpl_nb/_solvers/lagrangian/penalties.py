@@ -110,9 +110,13 @@ class Penalties:
         return has_fallen
 
     def _set(self, i: int, sigma: float) -> None:
-        term = self.terms[i].term
+        term, norm = self.terms[i].term, self.kernels.norm
         is_exact = term.is_identity and not term.is_constraint
         highest = (_HIGHEST_LEVEL_ON_X if is_exact else _HIGHEST_LEVEL) * self.units[i]
+        if not (term.is_identity or term.is_constraint) and (size := norm(self.terms[i].image)):
+            # A unit that follows the curvature is huge where F' vanishes, and xi must keep digits.
+            resolved = norm(self.terms[i].y) / (EXACT * size)
+            highest = min(highest, max(_HIGHEST_LEVEL * self.states[i]["unit"], resolved))
         # Below the weak convexity, the prox is undefined.
         self.states[i]["sigma"] = max(min(sigma, highest), 2.0 * term.weak_convexity)
 
