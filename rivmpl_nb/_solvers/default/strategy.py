@@ -43,7 +43,7 @@ class Default(Verified):
 
     def steps(self) -> Steps:
         monitor, model = self.monitor, self.monitor.model
-        if self.is_plain and not any(term.is_constraint for term in model.terms):
+        if self.is_plain and not self.has_constraints:
             return (yield from self.lead(math.inf))
         x = monitor.restored_start()
         monitor.accept(x, monitor.linearize(x), math.inf, self.is_feasible_start(x))
