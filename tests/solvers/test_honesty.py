@@ -125,3 +125,14 @@ def test_compressed_modes_reach_the_published_objectives(n, r, published):
     result = rv.solve(problem, orthonormal(n, r))
     assert result.success
     assert round(result.fun, len(str(published)) - 2) == published
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("norm", [op.L1(1.0), op.LInfinity(1.0)], ids=["l1", "max"])
+def test_an_exact_fit_is_not_cut_short_by_the_condition_of_the_normal_equations(norm, seed):
+    """A factor of those resolves only eight digits of a Hilbert matrix. The minimum is 0."""
+    units = 10 ** np.random.default_rng(seed).uniform(-3, 3, (50, 1))
+    hilbert = 1 / (np.arange(50)[:, None] + np.arange(50) + 1)
+    problem = rv.Problem(op.Euclidean(50), terms=[(norm, op.Affine(hilbert * units.T))])
+    result = rv.solve(problem, 1 / units)
+    assert result.success and result.fun < 5e-10

@@ -34,7 +34,8 @@ _ROUND_SHARE = 0.3
 _FORCING = 0.3  # how far CG lowers the residual; its square after a full step
 _RESOLUTION = 1e-2
 _STILL = 1e-2  # of the length of x: the longest last step before a verification
-_EXACT_FIT, _LAST_DIGITS = 1e-3, 60  # of tol, for each entry of x; and Newton steps
+_EXACT_FIT = 1e-3  # of tol, for each entry of x
+_SMALL, _LAST_DIGITS = 2500, 60  # entries of x, and the Newton steps that they are worth
 _RETREATS = 2
 _LUCK = 20.0  # tol: near the end, a smaller gain is not passed on
 
@@ -49,7 +50,7 @@ class Multipliers:
         self.is_constrained = bool(kernels.constraints)
         self.recession = Recession(self.newton)
         self.refuge = self.monitor.start  # the last feasible point, or the start
-        self.was_feasible, self.retreats = False, 0
+        self.was_feasible, self.has_stalled, self.retreats = False, False, 0
         self.holds = False  # sigma must outweigh the curvature, or x would escape past its kinks
 
     def begin(self, x: np.ndarray, level: float) -> None:
@@ -60,6 +61,7 @@ class Multipliers:
         self.newton.restart()
         self.lower_bound = lone_term_minimum(self.kernels)
         self.holds = level >= NEARBY_LEVEL
+        self.best_rounding = self.monitor.rounding  # at the run's point
         self.kernels.pairs.forget()
         self.lagrangian.reevaluate()
 
@@ -97,7 +99,8 @@ class Multipliers:
         """
         kernels, part = self.kernels, self.kernels.terms[:1]
         excess = self.lagrangian.objective() - self.lower_bound
-        if excess == math.inf or (kernels.x.size <= 2500 and self.newton.count < _LAST_DIGITS):
+        has_had_chance = self.has_stalled or self.newton.count >= _LAST_DIGITS
+        if excess == math.inf or (kernels.x.size <= _SMALL and not has_had_chance):
             return False
         sizes = np.abs(kernels.x) + 1e-6 * self.scaling.peaks
         move = np.copysign(_EXACT_FIT * self.tol * sizes, self.scaling.probes.random(0))
@@ -165,6 +168,7 @@ class Multipliers:
                 if self.recession.is_found():
                     return Status.UNBOUNDED
                 if progress.has_stalled(is_better, self.rounding.value):
+                    self.has_stalled = True
                     return Status.STALLED
                 if progress.is_hemmed_in(kernels.value, fun):
                     self._soften()
@@ -237,7 +241,8 @@ class Multipliers:
             return False
         if self.is_constrained:
             return self.scaling.violation(with_slack=True) <= tol
-        return fun <= self.monitor.fun + max(noise, self.monitor.rounding)
+        # A point that has drifted far along a flat direction is not excused by its own rounding.
+        return fun <= self.monitor.fun + max(noise, min(self.monitor.rounding, self.best_rounding))
 
     def next_round(self, growth: float) -> bool:
         """Returns whether a mismatch has fallen."""
@@ -294,6 +299,7 @@ class Multipliers:
         is_near = 0.0 < fun - self.kernels.value <= 0.5 * allowed and monitor.fun - fun <= allowed
         if fun < monitor.fun and (fun <= monitor.run.target or not is_near):
             monitor.accept(self.kernels.x, fun, self.stationarity())
+            self.best_rounding = monitor.rounding
             return True
         return False
 

@@ -158,9 +158,9 @@ class NewtonSystem:
         self.shift = shift if is_definite and shift > orders.damping else 0.0
         if not is_definite:  # it holds a NaN
             self.kernels.twins(self.plain).prepare(orders.damping)
-        if not (structure.is_exact and is_definite) or (
-            self.shift and self.price > 2.0 * self.cost.step
-        ):
+        # In a convex problem only rounding makes the factor need a shift, and CG sees beyond that.
+        is_shift_kept = self.price <= 2.0 * self.cost.step and not self.kernels.is_convex
+        if not (structure.is_exact and is_definite) or (self.shift and not is_shift_kept):
             return self._iterate(right, orders)
         orders = orders._replace(damping=shift, limit=_WITH_FRESH_FACTOR, radius=math.inf)
         return self._iterate(right, orders)._replace(is_direct=True)
