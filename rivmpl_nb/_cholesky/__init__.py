@@ -1,6 +1,7 @@
 """Cholesky factors of a symmetric matrix that is known by its products and its sparsity pattern."""
 
-from .plan import Plan, analyze
+from .columns import ColumnSolver
+from .plan import Plan, analyze, analyze_sparse
 from .protocol import Cholesky
 
-__all__ = ["Cholesky", "Plan", "analyze"]
+__all__ = ["Cholesky", "ColumnSolver", "Plan", "analyze", "analyze_sparse"]

@@ -39,10 +39,11 @@ def analyze(n: int, pattern: Any, most_entries: float, most_flops: float) -> Pla
     fits = dense.entries <= most_entries and dense.flops <= most_flops
     if pattern is None or (fits and (n <= _SMALL or pattern.nnz > _FULL * n * n)):
         return dense if fits else None
-    return _analyze_sparse(n, pattern.tocsr(), most_entries, most_flops)
+    return analyze_sparse(n, pattern.tocsr(), most_entries, most_flops)
 
 
-def _analyze_sparse(n: int, pattern: Any, most_entries: float, most_flops: float) -> Plan | None:
+def analyze_sparse(n: int, pattern: Any, most_entries: float, most_flops: float) -> Plan | None:
+    """The plan builds a `SparseCholesky`, however full the pattern is."""
     if not (pattern.has_canonical_format and pattern.data.all()):
         pattern = pattern.copy()
         pattern.sum_duplicates()

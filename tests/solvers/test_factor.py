@@ -51,3 +51,31 @@ def test_a_factor_that_does_not_fit_is_never_begun(monkeypatch):
     exact = spsolve((a.T @ a + 1e-2 * sparse.eye_array(N)).tocsc(), a.T @ b)
     assert result.success
     assert_allclose(result.x.ravel(), exact, atol=1e-3 * np.abs(exact).max())
+
+
+def test_the_columns_of_an_eigenspace_share_one_factor(monkeypatch):
+    side, sizes, factor = 40, [], NewtonSystem.factor.func
+    second = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(side, side))
+    line = 2 - 2 * np.cos(np.arange(1, side + 1) * np.pi / (side + 1))
+
+    def recorded(system):
+        sizes.append((built := factor(system)).cholesky.n)
+        return built
+
+    monkeypatch.setattr(NewtonSystem.factor, "func", recorded)
+    matrix = sparse.kronsum(second, second).tocsr()
+    problem = rv.Problem(op.Grassmann(side**2, 6), (X * (matrix @ X)).sum())
+    result = rv.solve(problem, random_state=0)
+    assert result.success and sizes == [side**2] and result.n_cg < 200
+    assert result.fun == pytest.approx(np.sort(np.add.outer(line, line), None)[:6].sum(), rel=1e-8)
+
+
+@pytest.mark.parametrize("weights", [[1.0, 1.0, 1.0], [1.0, 30.0, 900.0]], ids=["alike", "unlike"])
+def test_several_right_hand_sides_take_a_few_steps(weights):
+    rng = np.random.default_rng(3)
+    a, b, weights = differences(rng), rng.standard_normal((N, 3)), np.array([weights])
+    problem = rv.Problem(op.Euclidean(N, 3), (weights * (a @ X - b) ** 2).sum())
+    result = rv.solve(problem, random_state=0)
+    exact = spsolve(a.tocsc(), b)
+    assert result.success and result.n_inner + result.n_cg < 60
+    assert_allclose(result.x, exact, atol=1e-4 * np.abs(exact).max())

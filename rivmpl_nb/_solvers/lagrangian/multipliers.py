@@ -61,7 +61,6 @@ class Multipliers:
         self.newton.restart()
         self.lower_bound = lone_term_minimum(self.kernels)
         self.holds = level >= NEARBY_LEVEL
-        self.best_rounding = self.monitor.rounding  # at the run's point
         self.kernels.pairs.forget()
         self.lagrangian.reevaluate()
 
@@ -233,16 +232,13 @@ class Multipliers:
         tol, noise = self.tol, self.rounding.objective
         if not self.lagrangian.mismatch() <= 0.9 * tol:
             return False
-        if not (
-            self.is_exact_fit()
-            or abs(fun - self.kernels.value) <= tol * abs(fun) + noise
-            or abs(fun) <= ZERO * noise
-        ):
+        is_met = abs(fun - self.kernels.value) <= tol * abs(fun) + noise or abs(fun) <= ZERO * noise
+        if not (is_met or self.is_exact_fit()):
             return False
         if self.is_constrained:
             return self.scaling.violation(with_slack=True) <= tol
-        # A point that has drifted far along a flat direction is not excused by its own rounding.
-        return fun <= self.monitor.fun + max(noise, min(self.monitor.rounding, self.best_rounding))
+        # An exact fit may have drifted along flat directions, which swells the bound on rounding.
+        return fun <= self.monitor.fun + max(noise, self.monitor.rounding * is_met)
 
     def next_round(self, growth: float) -> bool:
         """Returns whether a mismatch has fallen."""
@@ -299,7 +295,6 @@ class Multipliers:
         is_near = 0.0 < fun - self.kernels.value <= 0.5 * allowed and monitor.fun - fun <= allowed
         if fun < monitor.fun and (fun <= monitor.run.target or not is_near):
             monitor.accept(self.kernels.x, fun, self.stationarity())
-            self.best_rounding = monitor.rounding
             return True
         return False
 

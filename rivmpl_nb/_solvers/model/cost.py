@@ -15,9 +15,9 @@ class Cost:
         self.product += 2 * _PER_MULTIPLY * max(shape[1], 2) * data_entries
         self.step, self.moment = _PYTHON_STEP / self.product, _MOMENT / self.product
 
-    def solving(self, entries: float) -> float:
+    def solving(self, entries: float, columns: int = 1) -> float:
         """With a factor of this many entries."""
-        return 2 * _PER_STREAMED_ENTRY * entries / self.product
+        return 2 * (_PER_STREAMED_ENTRY + _PER_MULTIPLY * (columns - 1)) * entries / self.product
 
     def factoring(self, entries: float, flops: float) -> float:
         return 4 * self.solving(entries) + 0.5 * _PER_MULTIPLY * flops / self.product

@@ -42,6 +42,26 @@ class Coordinates(Compiled):
     _interface = Interface("Coordinates", [refresh, expand, reduce, select])
 
 
+class SharedByColumns(Coordinates):
+    """Those of one column of x, for a matrix that acts on every column alike."""
+
+    def expand(self, c: Matrix, out: Matrix) -> None:
+        for i in range(out.shape[0]):
+            for j in range(out.shape[1]):
+                out[i, j] = c[i, 0]
+
+    def reduce(self, u: Matrix, out: Matrix) -> None:
+        """The mean of the columns."""
+        for i in range(u.shape[0]):
+            total = 0.0
+            for j in range(u.shape[1]):
+                total += u[i, j]
+            out[i, 0] = total / u.shape[1]
+
+    def select(self, diagonal: Matrix, out: Matrix) -> None:
+        self.reduce(diagonal, out)
+
+
 class TangentBases(Coordinates):
     """The coordinates of the small blocks come first."""
 

@@ -5,18 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ..._cholesky import Cholesky
+from ..._cholesky import ColumnSolver
 from ..._compile import Compiled
-from ..._linalg import Matrix, axpy, combine, copy, fill, norm
+from ..._linalg import Matrix, axpy, combine, copy, fill
 from ..lagrangian.augmented_term import AugmentedTerm
 from ..lagrangian.hessian import Hessian
 from ..lagrangian.passes import times
 from ..model.model import listed
 from ..model.run import Run
 from ..model.term import Term
-from .coordinates import Coordinates
+from .coordinates import Coordinates, SharedByColumns
 from .preconditioners import Preconditioner
 from .structure import Structure
+
+# Of the manifold's curvature. The matrix is singular along x itself, which CG never sees but a
+# factor does. With much less, that direction swamps the others.
+_MARGIN = 0.1
 
 
 class _SparsePart(Compiled):
@@ -50,19 +54,10 @@ class _SparsePart(Compiled):
 
 class Factor(Preconditioner):
     def __init__(
-        self,
-        hessian: Hessian,
-        structure: Structure,
-        coordinates: Coordinates,
-        cholesky: Cholesky,
-        run: Run,
+        self, hessian: Hessian, structure: Structure, coordinates: Coordinates, run: Run
     ) -> None:
-        self.hessian, self.coordinates, self.cholesky, self.run = (
-            hessian,
-            coordinates,
-            cholesky,
-            run,
-        )
+        self.hessian, self.coordinates, self.run = hessian, coordinates, run
+        self.cholesky: Any = structure.plan.build()
         self.manifold, self.smooth, self.point = hessian.manifold, hessian.smooth, hessian.point
         self.state, self.normal = hessian.state, hessian.normal
         self.metric, self.free = hessian.metric.diagonal, hessian.lagrangian.free
@@ -79,6 +74,7 @@ class Factor(Preconditioner):
         self.small = (
             1.0 * blocks.is_in_small.reshape(shape) if blocks.has_small else np.empty((0, 0))
         )
+        self.labels, self.sums = blocks.labels, np.empty((2, len(blocks.sizes)))
         self.v, self.product, self.scratch = np.empty((3, *shape))
         self.column, self.shift = np.empty((2, coordinates.count, 1))
 
@@ -121,21 +117,55 @@ class Factor(Preconditioner):
         self.state[0]["work"] += 1.0
 
     def prepare(self, damping: float) -> float:
+        return self.factor(damping)
+
+    def factor(self, damping: float) -> float:
         shift = self.scratch
         fill(0.0, shift)
         axpy(damping, self.metric, shift)
-        if self.large.size and not self.is_dense:  # the size of their curvature stands in for it
-            times(self.large, self.normal, self.v)
-            times(self.large, self.point, self.product)
-            axpy(norm(self.v) / norm(self.product), self.large, shift)
+        if self.large.size and not self.is_dense:
+            self.add_mean_curvatures(shift)
         entries, free = shift.ravel(), self.free.ravel()
         for i in range(free.size):
             entries[i] = entries[i] if free[i] else math.inf
         self.coordinates.select(shift, self.shift)
         return self.cholesky.factor(self.shift)
 
+    def add_mean_curvatures(self, shift: Matrix) -> None:
+        """One number stands in for that of each large block. A negative one is left out."""
+        x, normal, large = self.point.ravel(), self.normal.ravel(), self.large.ravel()
+        labels, forces, squares, out = self.labels, self.sums[0], self.sums[1], shift.ravel()
+        fill(0.0, self.sums)
+        for i in range(x.size):
+            forces[labels[i]] -= normal[i] * x[i]
+            squares[labels[i]] += x[i] * x[i]
+        for block in range(forces.size):
+            curvature = forces[block] / squares[block]
+            forces[block] = max(curvature, 0.0) + _MARGIN * abs(curvature)
+        for i in range(x.size):
+            out[i] += forces[labels[i]] if large[i] else 0.0
+
     def apply(self, r: Matrix, out: Matrix) -> None:
         self.coordinates.reduce(r, self.column)
         self.cholesky.solve(self.column, self.column)
         self.coordinates.expand(self.column, out)
+        self.state[0]["work"] += self.solving
+
+
+class SharedFactor(Factor):
+    """One factor for all the columns of x."""
+
+    def __init__(self, hessian: Hessian, structure: Structure, run: Run) -> None:
+        n, r = hessian.point.shape
+        super().__init__(hessian, structure, SharedByColumns(n), run)
+        self.solver = ColumnSolver(self.cholesky, r)
+
+    def prepare(self, damping: float) -> float:
+        is_definite = self.factor(damping)
+        if is_definite:
+            self.solver.read()
+        return is_definite
+
+    def apply(self, r: Matrix, out: Matrix) -> None:
+        self.solver.solve(r, out)
         self.state[0]["work"] += self.solving

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import _memory
-from ..._cholesky import Plan, analyze
+from ..._cholesky import Plan, analyze, analyze_sparse
 from ..._linalg import Indices
 from ..lagrangian.augmented_term import AugmentedTerm
 from ..lagrangian.hessian import Hessian
+from ..lagrangian.kernels import Kernels
 from ..model.blocks import Blocks
 from ..model.cost import Cost
 from .coordinates import Coordinates
@@ -19,6 +20,7 @@ ANALYSIS = 40.0  # Hessian products: about what it takes to learn the price of a
 _LONG = 40  # entries: a row or a block of the prox with more would fill the matrix
 _DEAREST = 2e4  # Hessian products: no solve repays a factor that costs more
 _BYTES_PER_ENTRY = 48  # of a factor, with the matrix, the indices and a margin
+_ALIKE = 1e-12  # the relative difference between the columns' products that rounding explains
 
 
 class Structure(NamedTuple):
@@ -30,6 +32,7 @@ class Structure(NamedTuple):
     long_rows: dict[int, Indices]  # by position among the mapped terms
     factoring: float  # in Hessian products, as are the next two
     solving: float
+    is_shared: bool = False  # the factor is that of one column of x, and serves them all
 
     @property
     def price(self) -> float:
@@ -50,9 +53,7 @@ def cheapest_structure(
     def planned(
         pattern: Any, is_exact: bool, short: list[Any], long: dict[int, Indices]
     ) -> Structure | None:
-        flops = _DEAREST / cost.factoring(0.0, 1.0)
-        entries = _DEAREST / cost.factoring(1.0, 0.0)
-        if (plan := analyze(count, pattern, entries, flops)) is None:
+        if (plan := analyze(count, pattern, *_limits(cost))) is None:
             return None
         prices = cost.factoring(plan.entries, plan.flops), cost.solving(plan.entries)
         return Structure(plan, blocks, pattern is None, is_exact, short, long, *prices)
@@ -71,6 +72,33 @@ def cheapest_structure(
     # The whole matrix is the better preconditioner, and its factor tests the curvature.
     ranked = sorted(filter(None, found), key=lambda s: s.price_with_rows * (1 if s.is_exact else 3))
     return next((s for s in ranked if _memory.fits(_BYTES_PER_ENTRY * s.plan.entries)), None)
+
+
+def shared_structure(kernels: Kernels) -> Structure | None:
+    """For a quadratic f alone, if its Hessian is V -> A V."""
+    smooth, blocks, cost = kernels.hessian_source.smooth, kernels.blocks, kernels.cost
+    n, r = kernels.x.shape
+    if r == 1 or kernels.terms or kernels.bounds or blocks.has_small or not smooth.is_quadratic:
+        return None
+    if (pattern := smooth.hessian_sparsity((n, r))) is None:
+        return None
+    rng, product = np.random.default_rng(0), np.empty((n, r))
+    weights = rng.uniform(1.0, 2.0, r)
+    kernels.twins(smooth).hvp(kernels.x, np.outer(rng.standard_normal(n), weights), product)
+    product /= weights
+    if not np.abs(product - product[:, :1]).max() <= _ALIKE * np.abs(product).max():
+        return None
+    if (plan := analyze_sparse(n, pattern[::r][:, ::r], *_limits(cost))) is None:
+        return None
+    solving = cost.solving(plan.entries, r)
+    prices = cost.factoring(plan.entries, plan.flops) + solving, solving
+    structure = Structure(plan, blocks, False, not blocks.has_large, [], {}, *prices, True)
+    return structure if _memory.fits(2 * _BYTES_PER_ENTRY * plan.entries) else None
+
+
+def _limits(cost: Cost) -> tuple[float, float]:
+    """On the entries and the flops of a factor."""
+    return _DEAREST / cost.factoring(1.0, 0.0), _DEAREST / cost.factoring(0.0, 1.0)
 
 
 def _sparse_part(

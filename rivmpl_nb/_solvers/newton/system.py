@@ -15,11 +15,11 @@ from ..._linalg import Indices, Matrix
 from ..lagrangian.kernels import Kernels
 from .conjugate_gradient import CONCAVE, SOLVED, UNFINISHED, ConjugateGradient, Vectors
 from .coordinates import Coordinates, TangentBases
-from .factor import Factor
+from .factor import Factor, SharedFactor
 from .long_rows import MOST_ROWS, LongRows
 from .preconditioners import ByManifold, ByMapping, Diagonal, Preconditioner
 from .row_blocks import RowBlocks, term_with_blocks
-from .structure import ANALYSIS, Structure, cheapest_structure
+from .structure import ANALYSIS, Structure, cheapest_structure, shared_structure
 
 _EASY_SYSTEM = 10.0  # the work of a system that no factor would have saved
 _WITH_FRESH_FACTOR = 20  # CG steps: more only chase rounding errors
@@ -73,6 +73,8 @@ class NewtonSystem:
 
     @cached_property
     def structure(self) -> Structure | None:
+        if shared := shared_structure(self.kernels):
+            return shared
         return cheapest_structure(self.hessian, self.kernels.blocks, self.coordinates, self.cost)
 
     @property
@@ -83,8 +85,9 @@ class NewtonSystem:
     @cached_property
     def factor(self) -> Factor:
         assert self.structure is not None
-        parts = self.structure, self.coordinates, self.structure.plan.build()
-        return Factor(self.hessian, *parts, self.kernels.monitor.run)
+        if self.structure.is_shared:
+            return SharedFactor(self.hessian, self.structure, self.kernels.monitor.run)
+        return Factor(self.hessian, self.structure, self.coordinates, self.kernels.monitor.run)
 
     def buy(self) -> None:
         """Have the next system factored."""
