@@ -14,7 +14,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from ..lagrangian import first_order
+from ..lagrangian import first_order, interior_point
 from ..lagrangian.multipliers import FIRST_LEVEL, Steps
 from ..lagrangian.verified import FAILED, FAILURES, Verified
 from ..model.method import Method
@@ -49,7 +49,11 @@ class Default(Verified):
         monitor.accept(x, monitor.linearize(x), math.inf, self.is_feasible_start(x))
         yield
         is_convex = self.parts.problem._is_convex
-        if self.prefers_x():
+        if is_convex and self.is_cold and self.suits_interior_points():
+            status = yield from self.from_central_path()
+            if status not in FAILED:
+                return status
+        elif self.prefers_x():
             status = yield from self.solve_in_x()
             if status not in FAILED or self.has_constraints:
                 return status
@@ -90,6 +94,20 @@ class Default(Verified):
             return False
         self.multipliers.scaling.equilibrate()
         return self.multipliers.scaling.unevenness > _UNEVEN
+
+    def suits_interior_points(self) -> bool:
+        if not interior_point.applies(method := self.multipliers):
+            return False
+        self.hand_over(FIRST_LEVEL, self.monitor.x)
+        self.in_x = False
+        return method.newton.system.price <= _LONG_ROUND
+
+    def from_central_path(self) -> Steps:
+        self.in_x = True
+        self.multipliers.measure()
+        yield from interior_point.follow_central_path(self.multipliers)
+        self.multipliers.certify()
+        return (yield from self.finish_in_x())
 
     def is_compact(self) -> bool:
         """Then x cannot escape from a weak penalty."""

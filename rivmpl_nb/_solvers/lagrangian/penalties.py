@@ -11,7 +11,7 @@ from .scaling import Scaling
 _HOLDING_LEVEL = 400.0
 _NOISY = 4.0  # a unit changes only by more than this factor, since it is measured at random
 # Beyond this level, the rounding of F times sigma drowns the gradient. x itself has none.
-_HIGHEST_LEVEL, _HIGHEST_LEVEL_ON_X = 1e9, 1e13
+HIGHEST_LEVEL, _HIGHEST_LEVEL_ON_X = 1e9, 1e13
 _SMOOTH_LEVEL, _SMOOTH_ROOM = 1e4, 1e-2  # for a term whose F is this far from any kink
 _SOFTEST_LEVEL, _SOFTEST_ROW = 10.0, 1e-4  # the second is a factor on a constraint's sigma
 _PATIENCE = 5.0  # rounds in which the mismatch should reach its goal
@@ -112,15 +112,15 @@ class Penalties:
     def _set(self, i: int, sigma: float) -> None:
         term, norm = self.terms[i].term, self.kernels.norm
         is_exact = term.is_identity and not term.is_constraint
-        highest = (_HIGHEST_LEVEL_ON_X if is_exact else _HIGHEST_LEVEL) * self.units[i]
+        highest = (_HIGHEST_LEVEL_ON_X if is_exact else HIGHEST_LEVEL) * self.units[i]
         if not (term.is_identity or term.is_constraint) and (size := norm(self.terms[i].image)):
             # A unit that follows the curvature is huge where F' vanishes, and xi must keep digits.
             resolved = norm(self.terms[i].y) / (EXACT * size)
-            highest = min(highest, max(_HIGHEST_LEVEL * self.states[i]["unit"], resolved))
+            highest = min(highest, max(HIGHEST_LEVEL * self.states[i]["unit"], resolved))
         # Below the weak convexity, the prox is undefined.
         self.states[i]["sigma"] = max(min(sigma, highest), 2.0 * term.weak_convexity)
 
     def _weigh_rows(self) -> None:
         for part, (units, factors, _) in zip(self.kernels.constraints, self.rows, strict=True):
-            np.minimum(factors, _HIGHEST_LEVEL / part.state[0]["sigma"], out=factors)
+            np.minimum(factors, HIGHEST_LEVEL / part.state[0]["sigma"], out=factors)
             part.weights[:] = units * factors

@@ -119,18 +119,18 @@ class NewtonSystem:
                 self.was_outrun = False
                 return found
             self.was_outrun = is_first
-        return self._with_fresh_factor(right, orders)
+        return self.with_fresh_factor(right, orders)
 
     def finds_negative_curvature(self, right: Matrix, orders: Orders) -> bool:
         """If so, `vectors.search` has it. `right` is random."""
         is_cheap = self.has_factor and self.price <= max(orders.limit, 2.0 * self.cost.step)
         if is_cheap or (self.has_factor and self.kernels.bounds):
-            found = self._with_fresh_factor(right, orders)
+            found = self.with_fresh_factor(right, orders)
             if not found.is_direct or found.damping == orders.damping:
                 return found.outcome == CONCAVE
         elif not self.has_factor:
             self.kernels.twins(self.plain).prepare(orders.damping)
-        return self._iterate(right, orders).outcome == CONCAVE
+        return self.iterate(right, orders).outcome == CONCAVE
 
     def _rented(self, right: Matrix, orders: Orders, most_rent: float) -> Solution | None:
         """Without a new factor, or None once that has become too dear."""
@@ -139,12 +139,12 @@ class NewtonSystem:
             self.kernels.twins(self.plain).prepare(orders.damping)
         per_step = 1.0 + (self.structure.solving if self.has_factor and self.structure else 0.0)
         limit = min(orders.limit, (most_rent - self.rent) / per_step)
-        found = self._iterate(right, orders._replace(limit=limit))
+        found = self.iterate(right, orders._replace(limit=limit))
         self.rent += self.kernels.work - before
         is_cut = found.outcome == UNFINISHED and limit < orders.limit and found.steps >= limit
         return None if is_cut else found
 
-    def _with_fresh_factor(self, right: Matrix, orders: Orders) -> Solution:
+    def with_fresh_factor(self, right: Matrix, orders: Orders) -> Solution:
         structure, factor, shift = self.structure, self.kernels.twins(self.factor), orders.damping
         assert structure is not None
         if not self.is_assembled:
@@ -164,11 +164,11 @@ class NewtonSystem:
         # In a convex problem only rounding makes the factor need a shift, and CG sees beyond that.
         is_shift_kept = self.price <= 2.0 * self.cost.step and not self.kernels.is_convex
         if not (structure.is_exact and is_definite) or (self.shift and not is_shift_kept):
-            return self._iterate(right, orders)
+            return self.iterate(right, orders)
         orders = orders._replace(damping=shift, limit=_WITH_FRESH_FACTOR, radius=math.inf)
-        return self._iterate(right, orders)._replace(is_direct=True)
+        return self.iterate(right, orders)._replace(is_direct=True)
 
-    def _iterate(self, right: Matrix, orders: Orders) -> Solution:
+    def iterate(self, right: Matrix, orders: Orders) -> Solution:
         """With the costlier parts of the preconditioner only if CG is slow without them."""
         base = self.factor if self.has_factor else self.plain
         stronger = self._with_factor if self.has_factor else self._without_factor
