@@ -6,9 +6,14 @@ import numpy as np
 
 from rivmpl_nb._compile import Compiled, Interface, kernel
 from rivmpl_nb._linalg import Indices, Matrix, axpy, gemm, gemm_tn, sparse_row
+from rivmpl_nb._linalg import matrix_vector as on_vector
 from rivmpl_nb._matrix_free import MatrixFree
 from rivmpl_nb._threads import threaded
 from rivmpl_nb._validate import is_sparse
+
+# Costs, in entries of a row: of one that is read out of order, and of a loop of unknown length.
+_DENSE_SKIP, _LOOP = 16, 10
+_SHORT_ROW = 32  # entries, and rows for each of them: beyond either, tiles are as fast
 
 
 class DataMatrix(Compiled):
@@ -39,6 +44,23 @@ class DenseMatrix(DataMatrix):
 
     def add_to(self, factor: float, out: Matrix) -> None:
         axpy(factor, self.entries, out)
+
+
+class DenseOnVectors(DenseMatrix):
+    def __init__(self, entries: Matrix) -> None:
+        self.entries, self.used = entries, np.empty(entries.shape[1], dtype=np.int64)
+
+    def multiply(self, x: Matrix, factor: float, out: Matrix) -> None:
+        a, count = self.entries, on_vector.list_nonzeros(x, self.used)
+        if _DENSE_SKIP * count < x.size:
+            work = _DENSE_SKIP * count * len(a)
+            on_vector.dot_rows_at(len(a), work, factor, a, x, self.used[:count], out)
+        else:
+            on_vector.dot_rows(-(-len(a) // 4), a.size, factor, a, x, out)
+
+    def multiply_transposed(self, w: Matrix, factor: float, out: Matrix) -> None:
+        a = self.entries
+        on_vector.add_rows(-(-out.size // on_vector.PIECE), a.size, factor, a, w, out)
 
 
 @threaded
@@ -73,6 +95,29 @@ class SparseMatrix(DataMatrix):
         return out.size + self.entries.size * (2 + out.shape[1] // 8)
 
 
+class SparseOnVectors(SparseMatrix):
+    """A product adds up columns in place of rows if that takes far fewer or longer loops."""
+
+    def __init__(self, csr: Any, symmetric: bool) -> None:
+        super().__init__(csr, symmetric)
+        self.used = np.empty(max(csr.shape), dtype=np.int64)
+
+    def multiply(self, x: Matrix, factor: float, out: Matrix) -> None:
+        own = self.starts, self.columns, self.entries
+        self.times(own, (self.t_starts, self.t_columns, self.t_entries), x, factor, out)
+
+    def multiply_transposed(self, w: Matrix, factor: float, out: Matrix) -> None:
+        own = self.starts, self.columns, self.entries
+        self.times((self.t_starts, self.t_columns, self.t_entries), own, w, factor, out)
+
+    def times(self, rows: Any, columns: Any, x: Matrix, factor: float, out: Matrix) -> None:
+        count, by_rows = on_vector.list_nonzeros(x, self.used), self.entries.size + _LOOP * out.size
+        if 2 * count * (self.entries.size / x.size + _LOOP) < by_rows:
+            on_vector.add_sparse_rows(factor, columns, x, self.used[:count], out)
+        else:
+            _multiply_rows(out.size, self.work(out), factor, rows, x, out)
+
+
 class PythonMatrix(DataMatrix):
     _runs_in_python = True
 
@@ -98,11 +143,14 @@ def columns_of(matrix: Any, columns: Indices) -> Any:
     return matrix[:, columns] if is_sparse(matrix) else matrix.take(columns, axis=1)
 
 
-def data_matrix(matrix: Any, symmetric: bool = False) -> DataMatrix:
-    """`matrix` is a result of `_validate.matrix`."""
+def data_matrix(matrix: Any, symmetric: bool = False, width: int = 0) -> DataMatrix:
+    """`matrix` is a result of `_validate.matrix`. `width` is that of all its operands, if known."""
     if isinstance(matrix, MatrixFree):
         return PythonMatrix(matrix)
-    return SparseMatrix(matrix, symmetric) if is_sparse(matrix) else DenseMatrix(matrix)
+    if is_sparse(matrix):
+        return (SparseOnVectors if width == 1 else SparseMatrix)(matrix, symmetric)
+    is_wide = matrix.shape[1] >= max(_SHORT_ROW, matrix.shape[0] / _SHORT_ROW)
+    return (DenseOnVectors if width == 1 and is_wide else DenseMatrix)(matrix)
 
 
 @kernel

@@ -66,7 +66,7 @@ def scores_of(matrix: Any, shape: Shape) -> tuple[Scores, Scores]:
             for scores in pair:
                 scores.pulled = scores.pulled if scores.pulled.size else np.empty(shape)
             return pair
-    data, rows = data_matrix(matrix), matrix.shape[0]
+    data, rows = data_matrix(matrix, width=shape[1]), matrix.shape[0]
     earlier.append((matrix, (Scores(data, rows, shape), Scores(data, rows, shape))))
     return earlier[-1][1]
 

@@ -35,7 +35,8 @@ class Affine(LinearMapping):
         return _patterns.on_each_column(_patterns.of_data(self.matrix, shape), shape)
 
     def allocate(self, shape: Shape) -> None:
-        self.data, self.has_target = data_matrix(self.matrix), bool(self.target.any())
+        self.data = data_matrix(self.matrix, width=shape[1])
+        self.has_target = bool(self.target.any())
         if self.has_target:
             self.target = spread(self.target, self.output_shape(shape))
 

@@ -36,7 +36,8 @@ class LeastSquares(Smooth):
 
     def allocate(self, shape: Shape) -> None:
         self.residual = np.empty((self.matrix.shape[0], shape[1]))
-        self.data, self.target = data_matrix(self.matrix), spread(self.target, self.residual.shape)
+        self.data = data_matrix(self.matrix, width=shape[1])
+        self.target = spread(self.target, self.residual.shape)
 
     def value(self, x: Matrix) -> float:
         self.data.multiply(x, 1.0, self.residual)

@@ -34,7 +34,8 @@ class TraceQuadratic(Smooth):
         return _patterns.on_each_column(_patterns.of_nonzeros(self.matrix, shape), shape)
 
     def allocate(self, shape: Shape) -> None:
-        self.data, self.scratch = data_matrix(self.matrix, symmetric=True), np.empty(shape)
+        self.data = data_matrix(self.matrix, symmetric=True, width=shape[1])
+        self.scratch = np.empty(shape)
 
     def value(self, x: Matrix) -> float:
         return self.value_and_gradient(x, self.scratch)

@@ -9,7 +9,8 @@ from rivmpl_nb._linalg import Matrix, fill
 
 from ..._protocol import Pattern, Shape
 from .. import patterns
-from .entrywise import log_add_exp, passed_on, weighted
+from ._logistic import log_add_exp
+from .entrywise import passed_on, weighted
 from .pairs import EntrywisePair
 
 BINARY_FUNCTIONS = ("divide", "power", "logaddexp")

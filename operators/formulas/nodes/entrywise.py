@@ -10,6 +10,7 @@ from rivmpl_nb._linalg import Matrix, copy
 from ..._patterns import from_rows
 from ..._protocol import Mapping, Pattern, Shape
 from .. import patterns
+from ._logistic import expit, log_add_exp, softplus
 
 FUNCTIONS = (
     *("whole_power", "reciprocal", "sqrt", "exp", "log", "power", "expm1", "log1p"),
@@ -48,6 +49,8 @@ def _values(code: int, t: Matrix, parameters: Matrix, out: Matrix) -> None:
     elif code == LOG:
         for i in range(out.size):
             out[i] = np.log(t[i])
+    elif code == SOFTPLUS and parameters.size == 1:
+        softplus(t, parameters[0], out)
     else:
         for i in range(out.size):
             out[i] = _value(code, t[i], parameters[i if parameters.size > 1 else 0])
@@ -68,14 +71,12 @@ def _slopes(code: int, t: Matrix, parameters: Matrix, values: Matrix, out: Matri
     elif code == LOG:
         for i in range(out.size):
             out[i] = 1.0 / t[i]
+    elif code == SOFTPLUS and parameters.size == 1:
+        for i in range(out.size):
+            out[i] = expit(t[i] - parameters[0])
     else:
         for i in range(out.size):
             out[i] = _slope(code, t[i], parameters[i if parameters.size > 1 else 0], values[i])
-
-
-@kernel
-def log_add_exp(a: float, b: float) -> float:
-    return (a if a > b else b) + np.log1p(np.exp(-abs(a - b)) if a != b else 1.0)
 
 
 @kernel
@@ -89,7 +90,7 @@ def _value(code: int, t: float, parameter: float) -> float:
     if code == SOFTPLUS:
         return log_add_exp(t, parameter)
     if code == EXPIT:
-        return 1.0 / (1.0 + np.exp(-t))
+        return expit(t)
     if code == ERF:
         return math.erf(t)
     if code == SIN:
@@ -126,7 +127,7 @@ def _slope(code: int, t: float, parameter: float, value: float) -> float:
     if code == LOG1P:
         return 1.0 / (1.0 + t)
     if code == SOFTPLUS:
-        return 1.0 / (1.0 + np.exp(parameter - t))
+        return expit(t - parameter)
     if code == EXPIT:
         return value / (1.0 + np.exp(t))
     if code == ERF:

@@ -159,7 +159,7 @@ class LeftProduct(LinearMapping):
         return self.matrix.nnz + self.rows if is_sparse(self.matrix) else 0
 
     def allocate(self, shape: Shape) -> None:
-        self.data = data_matrix(self.matrix)
+        self.data = data_matrix(self.matrix, width=shape[1])
 
     def times(self, transposed: bool, x: Matrix, out: Matrix) -> None:
         if transposed:
