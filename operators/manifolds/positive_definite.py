@@ -8,11 +8,14 @@ from rivmpl_nb._linalg import (
     EIGH_WORK_PER_ROW,
     Indices,
     Matrix,
+    cholesky,
     combine,
+    copy,
     dot,
     eigh,
     fill,
     gemm,
+    gemm_nt,
     gemm_tn,
     inverse_cholesky,
     norm,
@@ -85,34 +88,36 @@ class PositiveDefinite(RealOrComplex):
         combine(-0.5, x, 1.0, out, self.axes)
         symmetrize(self.axes, self.axes)
         # A step that keeps half of x needs no lift, and Cholesky is the cheap test for that.
-        if not (
-            math.isfinite(dot(out, out)) and (inverse_cholesky(self.axes) or self.lift(x, out))
-        ):
+        if not (math.isfinite(dot(out, out)) and (cholesky(self.axes) or self.lift(x, out))):
             fill(math.nan, out)
 
-    def decompose(self, a: Matrix) -> bool:
-        symmetrize(a, self.axes)
-        return eigh(self.axes, self.eigenvalues, self.work)
+    def shift(self, x: Matrix, amount: float, out: Matrix) -> None:
+        """The lower triangle of X + amount I."""
+        symmetrize(x, out)
+        for i in range(self.n):
+            out[i, i] += amount
+            for j in range(i + 1, self.n):
+                out[i, j] = 0.0
 
     def lift(self, x: Matrix, out: Matrix) -> bool:
-        """With X = R^T R, the eigenvalues are those of R^-T (X + V) R^-1."""
-        if not self.decompose(x):
-            return False
+        """With X = L L^T, the eigenvalues are those of L^-1 (X + V) L^-T."""
         root, inverse, least = self.root, self.scratch, _LEAST_EIGENVALUE * norm(out)
-        for i in range(self.n):
-            size = math.sqrt(max(self.eigenvalues[i], least))
-            for j in range(self.n):
-                root[i, j], inverse[j, i] = self.axes[i, j] * size, self.axes[i, j] / size
-        gemm(1.0, out, inverse, 0.0, self.axes)
-        gemm_tn(1.0, inverse, self.axes, 0.0, self.whitened)
-        if not self.decompose(self.whitened):
+        self.shift(x, -least, root)
+        self.shift(x, 0.0 if cholesky(root) else least, root)
+        copy(root, inverse)
+        if not (cholesky(root) and inverse_cholesky(inverse)):
+            return False
+        gemm_nt(1.0, out, inverse, 0.0, self.axes)
+        gemm(1.0, inverse, self.axes, 0.0, self.whitened)
+        symmetrize(self.whitened, self.axes)
+        if not eigh(self.axes, self.eigenvalues, self.work):
             return False
         for i in range(self.n):
             shortfall = max(0.5 - self.eigenvalues[i], 0.0)
             root_of_lift = shortfall / math.sqrt(shortfall + 0.25)
             for j in range(self.n):
                 self.axes[i, j] *= root_of_lift
-        gemm(1.0, self.axes, root, 0.0, self.scratch)
+        gemm_nt(1.0, self.axes, root, 0.0, self.scratch)
         gemm_tn(1.0, self.scratch, self.scratch, 1.0, out)
         symmetrize(out, out)
         return True

@@ -3,6 +3,7 @@
 from .factorizations import (
     EIGH_WORK_PER_ROW,
     cholesky,
+    cholesky_inverse,
     cholesky_solve,
     eigh,
     inverse_cholesky,
@@ -38,6 +39,7 @@ __all__ = [
     "Matrix",
     "axpy",
     "cholesky",
+    "cholesky_inverse",
     "cholesky_solve",
     "combine",
     "copy",

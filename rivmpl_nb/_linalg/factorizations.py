@@ -15,8 +15,8 @@ from .vectors import Indices, Matrix, dot
 
 EIGH_WORK_PER_ROW = 34  # the block size plus 2, as dsyev recommends
 
-_dgesdd, _dgesv, _dpotrf, _dsyev, _dtrtri = (
-    routine("lapack", name) for name in ("dgesdd", "dgesv", "dpotrf", "dsyev", "dtrtri")
+_dgesdd, _dgesv, _dpotrf, _dpotri, _dsyev, _dtrtri = (
+    routine("lapack", name) for name in ("dgesdd", "dgesv", "dpotrf", "dpotri", "dsyev", "dtrtri")
 )
 
 
@@ -47,6 +47,20 @@ def _cholesky_solve(factor: Matrix, b: Matrix) -> None:
 def cholesky_solve(factor: Matrix, b: Matrix) -> None:
     """Replace the entries of b, as one vector, with (L L^T)^-1 b, for the result of `cholesky`."""
     b[:] = linalg.cho_solve((factor, True), b.ravel(), check_finite=False).reshape(b.shape)
+
+
+def _cholesky_inverse(factor: Matrix) -> None:
+    n = factor.shape[0]
+    _dpotri((UPPER, n, factor, n))
+    for i in range(n):
+        for j in range(i):
+            factor[j, i] = factor[i, j]
+
+
+@compiled_as(_cholesky_inverse)
+def cholesky_inverse(factor: Matrix) -> None:
+    """Replace the result of `cholesky` with (L L^T)^-1."""
+    factor[:] = linalg.cho_solve((factor, True), np.eye(len(factor)), check_finite=False)
 
 
 def _inverse_cholesky(a: Matrix) -> bool:

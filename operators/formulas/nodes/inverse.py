@@ -8,6 +8,8 @@ from rivmpl_nb._compile import compiled_as, kernel
 from rivmpl_nb._linalg import (
     Indices,
     Matrix,
+    cholesky,
+    cholesky_inverse,
     copy,
     dot,
     fill,
@@ -31,6 +33,7 @@ def _invert(x: Matrix, factors: Matrix, pivots: Indices, out: Matrix) -> None:
         fill(math.nan, out)
 
 
+@kernel
 def _sum_of_log_pivots(x: Matrix, factors: Matrix) -> float:
     total = 0.0
     for i in range(factors.shape[0]):
@@ -42,6 +45,17 @@ def _sum_of_log_pivots(x: Matrix, factors: Matrix) -> float:
 def _log_determinant(x: Matrix, factors: Matrix) -> float:
     """After `solve_in_place`, which leaves the factors of x behind only when it is compiled."""
     return np.linalg.slogdet(x)[1]
+
+
+@kernel
+def _log_determinant_if_definite(x: Matrix, factor: Matrix) -> float:
+    """By Cholesky's method, which takes half the time. NaN unless x is symmetric and definite."""
+    for i in range(x.shape[0]):
+        for j in range(i):
+            if x[i, j] != x[j, i]:
+                return math.nan
+    copy(x, factor)
+    return 2.0 * _sum_of_log_pivots(x, factor) if cholesky(factor) else math.nan
 
 
 class Inverse(Mapping):
@@ -91,6 +105,9 @@ class LogDeterminant(Inverse):
         self.row = np.zeros((1, shape[1]))
 
     def apply(self, x: Matrix, out: Matrix) -> None:
+        out[0, 0] = _log_determinant_if_definite(x, self.scratch)
+        if not math.isnan(out[0, 0]):
+            return
         copy(x, self.scratch)
         fill(0.0, self.row)
         is_regular = solve_in_place(self.scratch, self.row, self.pivots)
@@ -98,6 +115,10 @@ class LogDeterminant(Inverse):
 
     def linearize(self, x: Matrix, out: Matrix) -> None:
         inverse = self.inverse
+        out[0, 0] = _log_determinant_if_definite(x, inverse)
+        if not math.isnan(out[0, 0]):
+            cholesky_inverse(inverse)
+            return
         _invert(x, self.scratch, self.pivots, inverse)
         out[0, 0] = math.nan if math.isnan(inverse[0, 0]) else _log_determinant(x, self.scratch)
         for i in range(inverse.shape[0]):
