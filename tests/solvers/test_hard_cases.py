@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.covariance import graphical_lasso
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
@@ -119,3 +120,19 @@ def test_a_packing_with_loose_points_ends_at_a_vertex(seed):
     assert result.success and result.n_inner + result.n_cg < 20_000
     bound = (1 / np.tan(60 / 58 * np.pi / 6) ** 2 - 1) / 2  # Fejes Toth's
     assert bound < result.fun < bound + 0.015
+
+
+@pytest.mark.parametrize(("spread", "scale"), [(0, 1), (0, 100), (0, 0.01), (0.5, 1), (2, 1)])
+def test_the_graphical_lasso_does_not_depend_on_units(spread, scale):
+    rng, n = np.random.default_rng(0), 25
+    covariance = np.cov(
+        np.cumsum(rng.standard_normal((3 * n, n)), axis=1).T / np.c_[1 : n + 1] ** 0.5
+    )
+    expected = graphical_lasso(covariance, 0.1, tol=1e-12, enet_tol=1e-12, max_iter=1000)[1]
+    units = np.outer(*[scale * 10 ** rng.uniform(-spread, spread, n)] * 2)
+    x = op.Identity()
+    likelihood = (covariance * units * x).sum() - np.linalg.slogdet(x)[1]
+    penalty = op.WeightedL1(0.1 * units * (1 - np.eye(n)))
+    result = rv.solve(rv.Problem(op.PositiveDefinite(n), likelihood, [(penalty, x)]), np.eye(n))
+    assert result.success
+    assert np.linalg.norm(result.x * units - expected) < 1e-3 * np.linalg.norm(expected)

@@ -10,9 +10,11 @@
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from ..lagrangian import first_order, interior_point
 from ..lagrangian.multipliers import FIRST_LEVEL, Steps
@@ -20,14 +22,17 @@ from ..lagrangian.verified import FAILED, FAILURES, Verified
 from ..model.method import Method
 from ..model.parts import Parts
 from ..model.run import CONVERGED, RUNNING, STALLED
+from ..newton.long_rows import MOST_ROWS
 from ..result import Status
 
 # RiVMPL's work before Newton's first try, in Hessian products: this much, or this multiple of a
 # factor's price if that is less. Earlier tries fail on problems that RiVMPL solves well.
-_FIRST_TRY, _FACTORS, _LEAST_WORK = 8000.0, 10.0, 200.0
+_FIRST_TRY, _FACTORS, _LEAST_WORK = 8000.0, 10.0, 150.0
 _PER_CONSTRAINT = 60.0  # more for each of tangency: about a hundred Newton steps
 _TRY_SHARE = 0.25  # of RiVMPL's work so far: the length of a try, and of the record it must match
+_SETTLING = 30.0  # after a failed try, RiVMPL lowers its residuals by this much more
 _NEAR = 0.15  # of the terms' force: a start with a smaller residual is near a solution, and stays
+_IN_SCALE = 3.0  # lengths of x: the distance to the minimum of f that its curvature suggests
 _UNEVEN = 30.0  # the metric's largest entry over its typical one, beyond which L-BFGS crawls
 _STIFF = 300.0  # f's curvature over the terms' force, beyond which RiVMPL crawls
 # L-BFGS goes on until one round has this many steps plus the price of a few factors, up to a limit.
@@ -44,12 +49,11 @@ class Default(Verified):
     def steps(self) -> Steps:
         monitor, model = self.monitor, self.monitor.model
         if self.is_plain and not self.has_constraints:
-            return (yield from self.lead(math.inf))
+            return (yield from self.lead())
         x = monitor.restored_start()
         monitor.accept(x, monitor.linearize(x), math.inf, self.is_feasible_start(x))
         yield
-        is_convex = self.parts.problem._is_convex
-        if is_convex and self.is_cold and self.suits_interior_points():
+        if self.parts.problem._is_convex and self.is_cold and self.suits_interior_points():
             status = yield from self.from_central_path()
             if status not in FAILED:
                 return status
@@ -57,12 +61,12 @@ class Default(Verified):
             status = yield from self.solve_in_x()
             if status not in FAILED or self.has_constraints:
                 return status
-        elif self.is_cold and len(model.terms) == 1 and not is_convex and self.is_far():
+        elif self.is_cold and len(model.terms) == 1 and self.has_other_minima() and self.is_far():
             for term in model.terms:
                 term.xi[:] = 0.0
             self.hand_over(first_order.COLDEST, monitor.x)
             yield from first_order.warm_up(self.multipliers)
-        return (yield from self.lead(_LEAST_WORK))
+        return (yield from self.lead())
 
     @cached_property
     def has_constraints(self) -> bool:
@@ -77,8 +81,10 @@ class Default(Verified):
     def prefers_x(self) -> bool:
         model = self.monitor.model
         size = model.point.size
-        if self.has_constraints or model.manifold.has_preconditioner:
+        if self.has_constraints:
             return True
+        if model.manifold.has_preconditioner:
+            return not self.may_ignore_metric()
         if any(t.image.size > size and not t.regularizer.is_radial for t in model.terms):
             return True
         if model.terms and not model.manifold.flat_entries().any():
@@ -94,6 +100,13 @@ class Default(Verified):
             return False
         self.multipliers.scaling.equilibrate()
         return self.multipliers.scaling.unevenness > _UNEVEN
+
+    def may_ignore_metric(self) -> bool:
+        """For a while, if the start has the scale of f. A prox settles many kinks on x at once."""
+        monitor, model = self.monitor, self.monitor.model
+        monitor.residuals()
+        is_in_scale = np.linalg.norm(model.smooth_gradient) <= _IN_SCALE * monitor.smooth_force
+        return len(model.terms) == 1 and model.terms[0].is_identity and bool(is_in_scale)
 
     def suits_interior_points(self) -> bool:
         if not interior_point.applies(method := self.multipliers):
@@ -113,6 +126,10 @@ class Default(Verified):
         """Then x cannot escape from a weak penalty."""
         manifold = self.monitor.model.manifold
         return not (manifold.flat_entries().any() or manifold.has_preconditioner)
+
+    def has_other_minima(self) -> bool:
+        """As far as smoothing could tell. A manifold with a metric of its own is a convex set."""
+        return not (self.parts.problem._is_convex or self.monitor.model.manifold.has_preconditioner)
 
     def is_far(self) -> bool:
         """Whether the start is near neither a solution nor one of f alone, as the builders' are."""
@@ -139,7 +156,8 @@ class Default(Verified):
         price = method.newton.system.price
         is_newton = price <= _CHEAP and (self.has_constraints or not method.kernels.terms)
         is_newton |= price <= _LONG_ROUND and bool(method.kernels.blocks.is_flat.all())
-        is_newton &= self.has_constraints or not monitor.model.manifold.has_preconditioner
+        if monitor.model.manifold.has_preconditioner and not self.has_constraints:
+            is_newton = bool(method.kernels.terms)  # their sigma must follow the units of x
         if not is_newton and (self.has_constraints or method.kernels.blocks.is_flat.any()):
             method.measure()
             is_newton = method.scaling.unevenness > _UNEVEN
@@ -157,17 +175,13 @@ class Default(Verified):
         self.estimate = method.estimate
         return status
 
-    def lead(self, first_try: float) -> Steps:
+    def lead(self) -> Steps:
         """RiVMPL, with a try of Newton's method each time that its work has doubled."""
-        monitor, failures, next_try = self.monitor, 0, first_try
+        monitor, failures = self.monitor, 0
+        status, next_try = (RUNNING, math.inf) if self.is_plain else (yield from self.set_out())
         while True:
-            status = yield from self.advance((1.0 - _TRY_SHARE) * next_try)
-            if status == RUNNING and next_try == first_try:
-                if self.is_stiff_and_sparse():
-                    status = STALLED
-                elif (due := self.first_try()) > next_try:
-                    next_try = due
-                    continue
+            if status == RUNNING:
+                status = yield from self.advance((1.0 - _TRY_SHARE) * next_try)
             fun, work = monitor.fun, self.work
             if status == RUNNING:
                 status = yield from self.advance(next_try)
@@ -175,7 +189,8 @@ class Default(Verified):
                 return Status(status)
             if status != CONVERGED:
                 self.method.certify()
-            newton = self.finish_in_x()
+            is_far = status == STALLED and monitor.model.manifold.has_preconditioner
+            newton = self.solve_in_x() if is_far else self.finish_in_x()
             if status == RUNNING:
                 rate = (fun - monitor.fun) / max(self.work - work, 1)
                 newton = self.while_it_keeps_up(newton, rate)
@@ -186,13 +201,29 @@ class Default(Verified):
             if failures == FAILURES:
                 return self.failure()
             if ending is not None and monitor.tol:  # RiVMPL goes on to where the kinks have settled
-                monitor.tighten(monitor.tol / monitor.strictness, 30.0 * monitor.tol)
-            next_try = max(next_try, 2.0 * self.work)
+                monitor.tighten(monitor.tol / monitor.strictness, _SETTLING * monitor.tol)
+            status, next_try = RUNNING, max(next_try, 2.0 * self.work)
+
+    def set_out(self) -> Generator[None, None, tuple[int, float]]:
+        """RiVMPL, until the price of a factor is worth learning.
+
+        Returns its status, and the work at which Newton's method first tries.
+        """
+        status = yield from self.advance(_LEAST_WORK)
+        has_metric = self.monitor.model.manifold.has_preconditioner
+        is_half_way = self.state["stationarity"] ** 2 <= self.monitor.tol
+        if status == RUNNING and (is_half_way or has_metric):
+            status = yield from self.advance(3.0 * _LEAST_WORK)
+        if status != RUNNING:
+            return status, 0.0
+        if has_metric or self.is_stiff_and_sparse():
+            return STALLED, 0.0
+        return RUNNING, max(self.first_try(), self.work / (1.0 - _TRY_SHARE))
 
     def first_try(self) -> float:
         """Each Newton step pays for the constraints of tangency in its preconditioner."""
         count = math.prod(self.monitor.model.manifold.normal_shape())
-        work = _FIRST_TRY + _PER_CONSTRAINT * count * (count <= 700)
+        work = _FIRST_TRY + _PER_CONSTRAINT * count * (count <= MOST_ROWS)
         structure = self.multipliers.newton.system.structure
         price = structure.price if structure and structure.is_exact else math.inf
         return min(work, _LEAST_WORK + _FACTORS * price)

@@ -136,7 +136,7 @@ def assemble(problem: Problem, mappings: list[Form], run: Run, warm: Result | No
     data = sum(array.size for array in _data_of([problem.manifold, problem.smooth, mappings]))
     watched = run, certificate, twins
     monitor = StreamingMonitor(*watched, streams) if streams else Monitor(*watched)
-    cost = Cost(problem.shape, entries, data)
+    cost = Cost(problem.shape, entries, data, problem.smooth._runs_in_python)
     solver = run, certificate, monitor, twins, bounds, steps, pairs, cost
     return Parts(problem, *solver, warm is None, witnesses, places, streams)
 

@@ -11,6 +11,9 @@ from .rounding import Rounding
 
 _LEAST_STEPS = 20  # of CG from a random vector, which is Lanczos' method
 _FAINTEST = 1e-12  # curvature, in the metric: less is rounding
+# CG cannot lower the residual along negative curvature without finding it. So this share of it is
+# left at the end. Times the root of the dimension, it is the chance that a direction hides in it.
+_UNSEEN = 1e-7
 _TRIES = 4
 
 
@@ -20,7 +23,7 @@ def follow_negative_curvature(
     """Move the Lagrangian to a lower point along negative curvature, if so many steps find any."""
     kernels, scaling, system = newton.kernels, newton.scaling, newton.system
     right, damping = scaling.move(3) * kernels.metric.diagonal, _FAINTEST
-    enough, limit = 1e-10 * kernels.force(right), max(steps, _LEAST_STEPS)
+    enough, limit = _UNSEEN * kernels.force(right), max(steps, _LEAST_STEPS)
     for _ in range(_TRIES):
         _release_idle_bounds(kernels, rounding)
         system.linearize(0.0)

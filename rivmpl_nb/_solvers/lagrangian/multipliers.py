@@ -36,6 +36,7 @@ _RESOLUTION = 1e-2
 _STILL = 1e-2  # of the length of x: the longest last step before a verification
 _EXACT_FIT = 1e-3  # of tol, for each entry of x
 _SMALL, _LAST_DIGITS = 2500, 60  # entries of x, and the Newton steps that they are worth
+_FAR_ABOVE = 1e6  # its rounding errors: for such a gradient their size need not be up to date
 _RETREATS = 2
 _LUCK = 20.0  # tol: near the end, a smaller gain is not passed on
 
@@ -183,7 +184,8 @@ class Multipliers:
                 self._growth(progress, self.recession.milestone is not milestone)
             )
             progress.next_round(has_fallen, kernels.force())
-            if not progress.are_units_fresh():
+            is_near_noise = kernels.force() < _FAR_ABOVE * self.rounding.gradient
+            if is_near_noise and not progress.are_units_fresh():
                 self.rounding = measure_rounding(kernels, self.scaling)
 
     def _step(self, progress: Progress) -> Step:

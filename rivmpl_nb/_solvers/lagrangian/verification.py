@@ -179,7 +179,7 @@ class _Verification:
         is_definite = (
             step.is_direct and step.damping <= _CONVEX and self.kernels.lagrangian.free.all()
         )
-        if is_definite and estimate.error < math.inf:
+        if self.kernels.is_convex or (is_definite and estimate.error < math.inf):
             return estimate
         steps = 0.5 * self.budget
         if follow_negative_curvature(self.newton, self.rounding, steps, self.grace):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._compile import Compiled
-from ..._linalg import Matrix, combine, copy, difference
+from ..._linalg import Matrix, combine, copy, copy_changes, difference
 from ..._threads import entrywise
 from ...operators._protocol import Mapping, Pattern, Shape, Smooth
 
@@ -87,6 +87,24 @@ class _DifferencedSmooth(Smooth):
         difference(1.0 / h, out, self.other if has_rest else self.base, out)
 
 
+class _RememberedSmooth(_DifferencedSmooth):
+    """For a function in Python, which is slow. A solve often returns to its last point."""
+
+    def __init__(self, smooth: Smooth, steps: DifferenceSteps) -> None:
+        super().__init__(smooth, steps)
+        self.point, self.known = np.zeros_like(self.base), np.full(1, math.nan)  # and its value
+
+    def gradient(self, x: Matrix, out: Matrix) -> None:
+        self.value_and_gradient(x, out)
+
+    def value_and_gradient(self, x: Matrix, out: Matrix) -> float:
+        if copy_changes(x, self.point) > 0.0 or math.isnan(self.known[0]):
+            self.known[0] = math.nan  # in case it raises
+            self.known[0] = self.smooth.value_and_gradient(x, self.base)
+        copy(self.base, out)
+        return self.known[0]
+
+
 class DifferencedMapping(Mapping):
     """The second-order kernels of a mapping. `nearby` is a copy of it, for other points."""
 
@@ -118,4 +136,6 @@ class DifferencedMapping(Mapping):
 
 def with_hvp(smooth: Smooth, steps: DifferenceSteps) -> Any:
     """For a prepared smooth term."""
-    return smooth if smooth.has_hvp else _DifferencedSmooth(smooth, steps)
+    if smooth.has_hvp:
+        return smooth
+    return (_RememberedSmooth if smooth._runs_in_python else _DifferencedSmooth)(smooth, steps)

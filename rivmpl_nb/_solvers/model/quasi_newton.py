@@ -17,6 +17,7 @@ from .model import Model
 
 MEMORY = 8  # pairs: more cost passes over x, and hardly save steps
 _LEAST_COSINE = 1e-8  # between a move and its change of gradient: less is no curvature
+_RESCALE_EVERY = 4  # steps: under a preconditioner, the scaling costs as much as the direction
 _PIECE = 1024  # entries of x: they stay in the first cache while all the pairs go by
 _NEGLIGIBLE = 1e-30  # arithmetic on subnormal numbers is slow
 
@@ -26,7 +27,10 @@ class QuasiNewton(Compiled):
 
     def __init__(self, model: Model, memory: int = MEMORY) -> None:
         self.mapping: Any = model.terms[0].mapping if model.terms else Mapping._interface
-        self.manifold, self.by_manifold = model.manifold, model.manifold.has_preconditioner
+        # The manifold's metric would move the entries that kinks hold.
+        is_held = any(term.is_identity and not term.is_constraint for term in model.terms)
+        self.manifold = model.manifold
+        self.by_manifold = model.manifold.has_preconditioner and not is_held
         self.point, self.memory, size = model.point, memory, model.point.size
         self.last_point, self.last_gradient, self.scratch = np.empty((3, *model.point.shape))
         self.change = np.empty_like(self.scratch)  # both are scratch
@@ -38,6 +42,7 @@ class QuasiNewton(Compiled):
         self.products = np.zeros((memory, memory))  # of a move with its own and later changes
         self.sums = np.zeros((pieces, 2 * memory))  # of each piece
         self.count = self.newest = 0
+        self.scaling = 1.0  # of the first matrix
         self.unrelated = 0  # columns that `products` lacks
         self.has_last, self.newest_square = False, 1.0  # of its change
 
@@ -90,10 +95,14 @@ class QuasiNewton(Compiled):
         middle = self.scratch
         self.add(-1.0, self.last_gradient, self.changes, out if preconditioned else middle)
 
-        curvature = self.newest_square
+        product = self.unit_ratios[self.newest] * products[self.newest, self.newest]
         if preconditioned:
-            curvature = self.precondition(out, middle, by_mapping)
-        scaling = self.unit_ratios[self.newest] * products[self.newest, self.newest] / curvature
+            self.precondition(out, middle, by_mapping)
+        if not preconditioned:
+            self.scaling = product / self.newest_square
+        elif self.count < self.memory or self.newest % _RESCALE_EVERY == 0 or by_mapping:
+            self.scaling = product / self.preconditioned_square(out, by_mapping)
+        scaling = self.scaling
         self.multiply(self.changes, middle, -1)
         for age in range(self.count - 1, -1, -1):
             i, product = self.slot(age), scaling * sums[0, self.slot(age)]
@@ -102,18 +111,19 @@ class QuasiNewton(Compiled):
             factors[i] = self.unit_ratios[i] * alphas[i] - product / products[i, i]
         self.add(scaling, middle, self.moves, out)
 
-    def precondition(self, u: Matrix, out: Matrix, by_mapping: float) -> float:
-        """It overwrites u. Returns the newest change's square, in the preconditioner's norm."""
+    def precondition(self, u: Matrix, out: Matrix, by_mapping: float) -> None:
+        if by_mapping:
+            self.mapping.precondition(self.point, u, out)
+        else:
+            self.manifold.precondition(self.last_point, u, out)
+
+    def preconditioned_square(self, scratch: Matrix, by_mapping: float) -> float:
+        """Of the newest change."""
         change = self.change.ravel()
         for i in range(change.size):
             change[i] = self.changes[i // _PIECE, self.newest, i % _PIECE]
-        if by_mapping:
-            self.mapping.precondition(self.point, u, out)
-            self.mapping.precondition(self.point, self.change, u)
-        else:
-            self.manifold.precondition(self.last_point, u, out)
-            self.manifold.precondition(self.last_point, self.change, u)
-        return dot(self.change, u)
+        self.precondition(self.change, scratch, by_mapping)
+        return dot(self.change, scratch)
 
     def multiply(self, stored: Any, v: Matrix, slot: int) -> None:
         """The first row of `sums` gets the products with v, and then with a slot's change."""

@@ -31,6 +31,7 @@ _DROPPED = 1e-2  # of the length of x: with more in the zero rows, z is not yet 
 _FIRM, _NEAR, _ROOMY = 1.01, 1.1, 1.25
 # A set has up to this many rows, this share of all, or this multiple of those that are not zero.
 _FIRST, _FIRST_SHARE, _GROWTH = 100, 0.02, 2.0
+_FULL = 0.9  # of its rows: a set that uses more is far too small, and grows twice over
 _PROGRESS = 0.1  # the fall of a small problem's residual between looks at the other rows
 
 
@@ -108,7 +109,9 @@ class WorkingRows:
                     return self._cut_short(small, warm)
                 # No row leaves a set that was solved, so that the rounds come to an end.
                 kept = rows[small.x.any(axis=1)] if is_paused else rows
-                part = None if is_held else self._with_loosest(kept, x, force)
+                is_full = np.count_nonzero(small.x.any(axis=1)) > _FULL * len(rows)
+                growth = _GROWTH ** (2 if is_full else 1)
+                part = None if is_held else self._with_loosest(kept, x, force, growth)
         except KeyboardInterrupt:  # between the runs
             if last is None:
                 raise
@@ -152,12 +155,14 @@ class WorkingRows:
         excess[rows] = 0.0
         return not excess.any() and bool(np.isfinite(force).all())
 
-    def _with_loosest(self, kept: Indices, x: Matrix, force: Matrix) -> Restriction | None:
+    def _with_loosest(
+        self, kept: Indices, x: Matrix, force: Matrix, growth: float = _GROWTH
+    ) -> Restriction | None:
         if not np.isfinite(force).all():
             return None
         excess = self.whole.excess(_NEAR * force)
         excess[kept] = np.inf
-        most = max(_FIRST, _FIRST_SHARE * len(x), _GROWTH * len(kept))
+        most = max(_FIRST, _FIRST_SHARE * len(x), growth * len(kept))
         count = max(min(int(np.count_nonzero(excess)), math.ceil(most)), min(x.shape))
         return self._start_on(np.sort(np.argpartition(-excess, count - 1)[:count]), x)
 
