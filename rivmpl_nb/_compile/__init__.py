@@ -1,4 +1,4 @@
-"""Turns plain Python objects into cached `jitclass` instances. See docs/compilation.md."""
+"""Turns plain Python objects into native twins with cached code. See docs/compilation.md."""
 
 from .bytecode import is_library
 from .clock import clock

@@ -43,17 +43,17 @@ def is_users(value: Any) -> bool:
     )
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def nested_code(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from nested_code(constant)
 
 
 @functools.lru_cache(maxsize=4096)
 def mentioned_names(code: CodeType) -> tuple[str, ...]:
     """Every global and attribute name in the code."""
-    return tuple(sorted({name for part in _nested(code) for name in part.co_names}))
+    return tuple(sorted({name for part in nested_code(code) for name in part.co_names}))
 
 
 class Scan(NamedTuple):
@@ -67,7 +67,7 @@ class Scan(NamedTuple):
 @functools.lru_cache(maxsize=4096)
 def scan(code: CodeType) -> Scan:
     """Slow enough to be kept for users' code."""
-    steps = [step for part in _nested(code) for step in dis.get_instructions(part)]
+    steps = [step for part in nested_code(code) for step in dis.get_instructions(part)]
     steps = [step for step in steps if step.opname not in _IDLE_STEPS]
     first = code.co_varnames[0] if code.co_argcount else None
     own, hands_on = set(), first is None

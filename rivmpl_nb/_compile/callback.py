@@ -3,23 +3,22 @@
 import functools
 from typing import Any
 
-from . import internals
-from .entries import load_or_compile
-from .fingerprint import fingerprint
-from .internals import Entry, call_python
+from .calls import DISPATCH, call_python, entries_at, matrix_at
+from .entries import Entry, compile_entry, load_or_compile
 
 
 def _dispatch(
-    address: int, method: int, a: Any, b: Any, c: Any, d: Any, e: Any, entries: Any, t: float
+    address: int, method: int, a: int, b: int, c: int, d: int, e: int, entries: int, t: float
 ) -> float:
-    return call_python(address, (method, a, b, c, d, e, entries, t))  # type: ignore[call-arg]
+    matrices = matrix_at(a), matrix_at(b), matrix_at(c), matrix_at(d), matrix_at(e)
+    return call_python(address, (method, *matrices, entries_at(entries), t))  # type: ignore[call-arg]
 
 
 @functools.cache
 def _entry() -> Entry:
     """One for every class and interface, so a new function compiles nothing."""
-    build = functools.partial(internals.compile_entry, _dispatch, internals.DISPATCH, nogil=True)
-    return load_or_compile(fingerprint(_dispatch), build, library_only=True)
+    build = functools.partial(compile_entry, _dispatch, DISPATCH)
+    return load_or_compile("callback", build, library_only=True)
 
 
 class Callback:

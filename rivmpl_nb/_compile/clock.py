@@ -5,12 +5,12 @@ import sys
 import time
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import binding
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
+from .instructions import INT32, WORD, call, load, slot
 from .kernel import compiled_as
+from .primitives import primitive
 
 # Neither needs the GIL. The newer one writes its nanoseconds, and the older one returns them.
 _WRITES_RESULT = sys.version_info >= (3, 13)
@@ -18,21 +18,17 @@ _SOURCE = ctypes.pythonapi["PyTime_PerfCounterRaw" if _WRITES_RESULT else "_PyTi
 binding.add_symbol("rivmpl_clock", ctypes.cast(_SOURCE, ctypes.c_void_p).value)
 
 
-@intrinsic
-def _nanoseconds(_: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        ticks = ir.IntType(64)
-        arguments = [cgutils.alloca_once(builder, ticks)] if _WRITES_RESULT else []
-        prototype = ir.FunctionType(
-            ir.IntType(32) if _WRITES_RESULT else ticks, [argument.type for argument in arguments]
-        )
-        function = cgutils.get_or_insert_function(builder.module, prototype, "rivmpl_clock")
-        returned = builder.call(function, arguments)
-        return builder.load(arguments[0]) if _WRITES_RESULT else returned
+@primitive
+def _nanoseconds() -> Any:
+    def generate(builder: Any) -> Any:
+        if not _WRITES_RESULT:
+            return call(builder, "rivmpl_clock", WORD)
+        call(builder, "rivmpl_clock", INT32, ticks := slot(builder, WORD))
+        return load(builder, WORD, ticks)
 
     return types.int64(), generate
 
 
-@compiled_as(lambda: 1e-9 * _nanoseconds())  # type: ignore[call-arg]
+@compiled_as(lambda: 1e-9 * _nanoseconds())
 def clock() -> float:
     return time.perf_counter()

@@ -11,6 +11,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import is_jitted
 
@@ -64,6 +65,12 @@ def _is_exported(value: Any, module: str | None) -> bool:
     return getattr(sys.modules.get(module or ""), getattr(value, "__name__", ""), None) is value
 
 
+def _generates_code(value: Any) -> bool:
+    """Whether it is a part of this package, all of whose source is in every key."""
+    module = getattr(value, "__module__", None) if callable(value) else None
+    return (module or "").startswith(__package__) and _is_exported(value, module)
+
+
 @functools.cache
 def _library_fingerprint(function: FunctionType) -> str:
     hasher = _Hasher()
@@ -109,6 +116,10 @@ class _Hasher:
             arguments = (value.co_argcount, value.co_kwonlyargcount, value.co_flags)
             names = repr((value.co_names, value.co_varnames, value.co_freevars, arguments))
             return value.co_code, value.co_consts, value.co_exceptiontable, names
+        if _generates_code(value):
+            return value.__module__, value.__name__
+        if isinstance(value, ir.Type | ir.Constant):
+            return str(value)
         if isinstance(value, FunctionType) and is_library(home(value)):
             return _library_fingerprint(value)
         if isinstance(value, dict):
@@ -139,8 +150,6 @@ class _Hasher:
             return [(name, getattr(value, name).value) for name in value.__members__]
         if isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields"):
             return value.__name__, value._fields, value.__new__.__defaults__
-        if is_library(getattr(getattr(value, "_defn", None), "__module__", None)):  # an intrinsic
-            return value._defn
         return self.callable_parts(value)
 
     def type_parts(self, kind: Any) -> Any:

@@ -1,8 +1,8 @@
 """A set of methods that compiled code can call without knowing the class behind them.
 
 Every class that implements an interface compiles to one dispatch function with the signature
-`(instance, method, a, b, c, d, e, entries, scalar) -> float`. A caller holds the addresses of
-that function and of the instance, so it is compiled once for all implementations.
+`(instance, method, a, b, c, d, e, entries, scalar) -> float`, with the arrays by address. A caller
+holds the addresses of that function and of the instance, so it is compiled once for all of them.
 """
 
 import inspect
@@ -10,9 +10,12 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
 MATRIX_SLOTS = ("a", "b", "c", "d", "e")
 SLOTS = (*MATRIX_SLOTS, "entries", "scalar")
+MATRIX = types.float64[:, ::1]
+SLOT_TYPES = (*[MATRIX] * len(MATRIX_SLOTS), types.int64[::1], types.float64)
 UNUSED = (*[np.empty((0, 0))] * len(MATRIX_SLOTS), np.empty(0, dtype=np.int64), 0.0)
 
 
@@ -35,13 +38,18 @@ class Interface:
         return f"{self.name}{self.methods}"
 
     def dispatch_source(self) -> str:
-        """Source of the dispatch function, given a global `instance_at(address)`."""
+        """Source of the dispatch function, given `instance_at`, `matrix_at` and `entries_at`."""
+        arguments = [
+            *[f"matrix_at({slot})" for slot in MATRIX_SLOTS],
+            "entries_at(entries)",
+            "scalar",
+        ]
         lines = [
             f"def dispatch(address, method, {', '.join(SLOTS)}):",
             "    self = instance_at((0, address))",
         ]
         for i, method in enumerate(self.methods):
-            call = f"self.{method.name}({', '.join(SLOTS[slot] for slot in method.slots)})"
+            call = f"self.{method.name}({', '.join(arguments[slot] for slot in method.slots)})"
             lines.append(f"    if method == {i}:")
             lines.append(f"        return {call}" if method.returns_value else f"        {call}")
         return "\n".join([*lines, "    return 0.0"])

@@ -3,18 +3,16 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from types import FunctionType
 from typing import Any, NamedTuple
 
 from numba import types
 from numba.experimental import jitclass
 from numba.extending import is_jitted
 
-from . import internals, lean, packing, parts, strict
-from .entries import load_or_compile
+from . import calls, direct, entries, internals, packing, routes, strict
+from .entries import Entry, define, load_or_compile
 from .explain import CompileError, Misread, explain
-from .interface import Interface
-from .internals import Entry
+from .interface import SLOT_TYPES, Interface
 from .kernel import OPTIONS
 from .members import functions_in
 from .reading import Traits
@@ -32,7 +30,7 @@ class Field(NamedTuple):
         if isinstance(self.target, Layout):
             reference = self.target.instance_type
         else:
-            reference = internals.reference_type(self.target)
+            reference = calls.reference_type(self.target)
         is_array = isinstance(self.passed_as, types.Array)
         return types.Array(reference, 1, "C") if is_array else reference
 
@@ -77,21 +75,18 @@ class Layout:
         snapshot = Snapshot(options, strict.Compiler)
 
         class Twin:  # from Python 3.13 on, Numba expects what only a class statement defines
-            __init__ = _define("\n".join(lines), **casts)
+            __init__ = define("\n".join(lines), **casts)
 
         Twin.__name__ = self.name
         for name, member in self.methods.items():
             copies = [snapshot.function(getattr(f, "py_func", f)) for f in functions_in(member)]
             is_wrapped = isinstance(member, staticmethod | property)
             setattr(Twin, name, type(member)(*copies) if is_wrapped else copies[0])
-        define = lean.jitclass if self.library_only else jitclass
-        built = define(Twin, [(field.name, field.stored_as()) for field in self.fields])
+        built = jitclass(Twin, [(field.name, field.stored_as()) for field in self.fields])
         methods = internals.jitclass_methods(built)
         for dispatcher in (*methods.values(), *internals.jitclass_accessors(built)):
             dispatcher.targetoptions.update(options)
-            if self.library_only:
-                internals.compile_with(dispatcher, parts.Compiler)
-            elif self.traits and dispatcher is not methods["__init__"]:
+            if self.traits and dispatcher is not methods["__init__"]:
                 internals.compile_with(dispatcher, strict.Compiler)
         for name, member in self.methods.items():
             if not isinstance(member, property) and is_jitted(own := functions_in(member)[0]):
@@ -101,36 +96,52 @@ class Layout:
         return built
 
     @functools.cached_property
+    def is_packed(self) -> bool:
+        kinds = [field.passed_as for field in self.fields]
+        return self.library_only and routes.is_direct() and packing.can_pack(kinds)
+
+    @functools.cached_property
     def construct(self) -> Callable[[tuple[Any, ...]], Any]:
         """(field values) -> the owner of a new instance, whose address is its `data`."""
         kinds = [field.passed_as for field in self.fields]
-        if self.library_only and packing.can_pack(kinds):
+        if self.is_packed:
             return functools.partial(packing.Packed, packing.Packer(kinds))
 
         def build() -> Entry:
             source = "def construct(values):\n    return owner_of(Class(values))"
             with self._explaining(self.name):
-                function = _define(source, Class=self.jitclass, owner_of=internals.owner_of)
-                return internals.compile_entry(function, (types.Tuple(kinds),), nogil=False)
+                function = define(source, Class=self.jitclass, owner_of=internals.owner_of)
+                return entries.compile_entry(
+                    function, (types.Tuple(kinds),), no_cpython_wrapper=False
+                )
 
-        return self._entry("construct", build).call
+        return self._entry("construct", build).code.entry_point
 
     @functools.cached_property
     def dispatch(self) -> Entry:
         """The dispatch function of the interface."""
-
-        def build() -> Entry:
-            assert self.interface is not None
-            instance, methods = self.instance_type, internals.jitclass_methods(self.jitclass)
-            for method in self.interface.methods:  # one by one, to name the one that fails
-                arguments = [internals.SLOT_TYPES[slot] for slot in method.slots]
-                with self._explaining(f"{self.name}.{method.name}"):
-                    methods[method.name].compile((instance, *arguments))
-            source = self.interface.dispatch_source()
-            function = _define(source, instance_at=internals.reinterpret_as(instance))
-            return internals.compile_entry(function, internals.DISPATCH, nogil=True)
-
+        build = self._compile_dispatch
+        if self.library_only:
+            routine = functools.partial(direct.dispatch_routine, self)
+            build = functools.partial(entries.by_either_route, routine, build)
         return self._entry("dispatch", build)
+
+    @functools.cached_property
+    def call(self) -> Callable[..., float]:
+        """`dispatch` for Python, with arrays in place of their addresses."""
+        return entries.callable_from_python(self.dispatch)
+
+    def _compile_dispatch(self) -> Entry:
+        assert self.interface is not None
+        instance, methods = self.instance_type, internals.jitclass_methods(self.jitclass)
+        for method in self.interface.methods:  # one by one, to name the one that fails
+            arguments = [SLOT_TYPES[slot] for slot in method.slots]
+            with self._explaining(f"{self.name}.{method.name}"):
+                methods[method.name].compile((instance, *arguments))
+        readers = {"matrix_at": calls.matrix_at, "entries_at": calls.entries_at}
+        readers["instance_at"] = internals.reinterpret_as(instance)
+        function = define(self.interface.dispatch_source(), **readers)
+        return entries.compile_entry(function, calls.DISPATCH)
 
     @contextlib.contextmanager
     def _explaining(self, title: str) -> Iterator[None]:
@@ -150,9 +161,3 @@ class Layout:
     def _entry(self, purpose: str, build: Any) -> Entry:
         content = None if self.local_because else self.identity + purpose
         return load_or_compile(content, build, self.library_only)
-
-
-def _define(source: str, **scope: Any) -> FunctionType:
-    defined: dict[str, FunctionType] = {}
-    exec(source, {"__name__": __name__, **scope}, defined)
-    return defined.popitem()[1]

@@ -82,7 +82,7 @@ class Instance:
         interface = self.layout.interface
         if interface is None or name not in interface.index:
             return getattr(self._source, name)
-        index, dispatch = interface.index[name], self.layout.dispatch.call
+        index, dispatch = interface.index[name], self.layout.call
         places, address = interface.methods[index].slots, self._owner.data
         # It is kept for the next call, so holding this itself would make a cycle.
         alive = self._source, self._owner, self._values, self._children

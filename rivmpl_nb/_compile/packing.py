@@ -1,25 +1,60 @@
 """Lays out an instance of a library class from Python, so that no constructor is compiled.
 
-It relies on Numba's private layout of a `jitclass` and of an array. tests/compile/ guards them.
+The fields lie as in a `jitclass`. Numba's private runtime writes the arrays, which `check` tries.
 """
 
 import ctypes
+import functools
 import struct
+import sys
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numba import types
-from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
 
 PAIR = types.UniTuple(types.intp, 2)
 
-_CODES = {types.boolean: "?", types.int64: "q", types.float64: "d", PAIR: "nn"}
+_CODES = {types.boolean: "?", types.int64: "q", types.uint64: "Q", types.float64: "d", PAIR: "nn"}
+_WORD = struct.calcsize("P")
 _ARRAY_HEAD = "PPnnP"  # memory block, Python object, size, item size, data; then shape and strides
 
-_MemoryBlock = _nrt_python._MemInfo  # takes over one reference, given an address
-_write_array = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_void_p)(
-    _nrt_python.c_helpers["adapt_ndarray_from_python"]
-)
+
+@functools.cache
+def _runtime() -> tuple[Any, Any]:
+    """The class that takes over a reference to a memory block, and the writer of an array."""
+    from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
+
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_void_p)
+    return _nrt_python._MemInfo, prototype(_nrt_python.c_helpers["adapt_ndarray_from_python"])
+
+
+def check() -> None:
+    """Raises unless an array is written as expected, and is let go again."""
+    array, space = np.empty((2, 3)), (ctypes.c_size_t * 64)()  # with room for a longer layout
+    memory_block, write_array = _runtime()
+    references = sys.getrefcount(array)
+    write_array(array, ctypes.addressof(space))
+    if space[1:10] != [id(array), 6, 8, array.ctypes.data, 2, 3, 24, 8, 0]:
+        raise TypeError("the layout of an array")
+    memory_block(space[0]).acquire()
+    is_held = sys.getrefcount(array) > references
+    memory_block(space[0])
+    if not is_held or sys.getrefcount(array) != references:
+        raise TypeError("the counting of references")
+
+
+def _code(kind: Any) -> str:
+    return _CODES.get(kind) or f"{struct.calcsize(_ARRAY_HEAD + 'nn' * kind.ndim)}x"
+
+
+def offsets(kinds: Sequence[Any]) -> list[int]:
+    """Where fields of these types start, in bytes."""
+    starts, end = [], 0
+    for kind in kinds:
+        starts.append(end if kind == types.boolean else end + -end % _WORD)
+        end = starts[-1] + struct.calcsize(_code(kind))
+    return starts
 
 
 def can_pack(kinds: Sequence[Any]) -> bool:
@@ -34,16 +69,14 @@ class Packer:
         self.pairs: list[int] = []
         self.arrays: list[tuple[int, int]] = []  # with the index of the first word
         codes = ""
-        for position, kind in enumerate(kinds):
+        for position, (kind, start) in enumerate(zip(kinds, offsets(kinds), strict=True)):
             if kind in _CODES:
                 (self.pairs if kind == PAIR else self.numbers).append(position)
-                codes += _CODES[kind]
             else:
-                codes += "0P"
-                self.arrays.append((position, struct.calcsize(codes) // struct.calcsize("P")))
-                codes += f"{struct.calcsize(_ARRAY_HEAD + 'nn' * kind.ndim)}x"
-        self.format = struct.Struct(codes + "0P")
-        self.words = ctypes.c_size_t * (self.format.size // struct.calcsize("P") + 1)
+                self.arrays.append((position, start // _WORD))
+            codes += f"{start - struct.calcsize(codes)}x{_code(kind)}"
+        self.format = struct.Struct(codes)
+        self.words = ctypes.c_size_t * (self.format.size // _WORD + 1)
         self.plain = [(i, i in self.pairs) for i in sorted(self.numbers + self.pairs)]
 
 
@@ -56,19 +89,19 @@ class Packed:
     def __init__(self, packer: Packer, values: Sequence[Any]) -> None:
         self._words, self._arrays = packer.words(), packer.arrays
         self._blocks: list[Any] = []
+        self._memory_block, write_array = _runtime()
         self.data = ctypes.addressof(self._words)
         plain: list[Any] = []
         for position, is_pair in packer.plain:
             plain += values[position] if is_pair else (values[position],)
         packer.format.pack_into(self._words, 0, *plain)
-        word = ctypes.sizeof(ctypes.c_size_t)
         for position, index in self._arrays:
-            if _write_array(values[position], self.data + word * index):
+            if write_array(values[position], self.data + _WORD * index):
                 raise TypeError(f"expected an array, not {type(values[position]).__name__}")
-            self._blocks.append(block := _MemoryBlock(self._words[index]))
+            self._blocks.append(block := self._memory_block(self._words[index]))
             block.acquire()  # for the field
 
-    def __del__(self, release: Any = _MemoryBlock) -> None:
+    def __del__(self) -> None:
         for _, index in self._arrays:
             if address := self._words[index]:  # compiled code may have stored another array there
-                release(address)
+                self._memory_block(address)

@@ -5,14 +5,16 @@ from typing import Any
 import scipy
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address
+
+from .._compile.instructions import VOID, call, load, spill
+from .._compile.primitives import primitive
 
 NO, THIN_VECTORS, TRANSPOSE, UPPER, VECTORS = b"NSTUV"
 
 # SciPy's Cython interface takes 32-bit integers, unless it is 1.18 or later and built for 64.
 _BLAS_BUILD = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
-INTEGER = types.int64 if _BLAS_BUILD.get("cython blas ilp64") else types.int32
+INTEGER: Any = types.int64 if _BLAS_BUILD.get("cython blas ilp64") else types.int32
 
 
 def routine(library: str, name: str) -> Any:
@@ -24,26 +26,21 @@ def routine(library: str, name: str) -> Any:
     symbol = f"rivmpl_{name}"
     binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
-    @intrinsic
-    def call(_: Any, arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            pointers = []
-            items = cgutils.unpack_tuple(builder, values[0])
-            for kind, value in zip(signature.args[0], items, strict=True):
-                if isinstance(kind, types.Array):
-                    pointers.append(context.make_array(kind)(context, builder, value).data)
-                    continue
-                if isinstance(kind, types.Integer):
-                    value = context.cast(builder, value, kind, INTEGER)
-                pointers.append(cgutils.alloca_once_value(builder, value))
-            info = cgutils.alloca_once_value(builder, context.get_constant(INTEGER, 0))
-            if library == "lapack":
-                pointers.append(info)
-            prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
-            function = cgutils.get_or_insert_function(builder.module, prototype, symbol)
-            builder.call(function, [builder.bitcast(p, cgutils.voidptr_t) for p in pointers])
-            return builder.load(info)
+    @primitive
+    def function(arguments: Any) -> Any:
+        kinds = [types.int64 if isinstance(kind, types.Integer) else kind for kind in arguments]
 
-        return INTEGER(arguments), generate
+        def generate(builder: Any, values: list[Any]) -> Any:
+            integer, pointers = ir.IntType(INTEGER.bitwidth), []
+            for kind, value in zip(kinds, values, strict=True):
+                value = builder.trunc(value, integer) if kind == types.int64 else value
+                pointers.append(
+                    value.data if isinstance(kind, types.Array) else spill(builder, value)
+                )
+            info = spill(builder, integer(0))
+            call(builder, symbol, VOID, *pointers, *[info] * (library == "lapack"))
+            return load(builder, integer, info)
 
-    return call
+        return INTEGER(types.Tuple(kinds)), generate
+
+    return function

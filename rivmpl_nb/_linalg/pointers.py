@@ -5,15 +5,12 @@ from typing import Any
 from numba import types
 
 from .._compile import compiled_as
-from .._threads.native import intrinsic
+from .._compile.primitives import primitive
 
 
-@intrinsic
-def _first_entry(_: Any, array: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
-
-    return types.CPointer(array.dtype)(array), generate
+@primitive
+def _first_entry(array: Any) -> Any:
+    return types.CPointer(array.dtype)(array), lambda builder, array: array.data
 
 
 @compiled_as(lambda array: _first_entry(array))

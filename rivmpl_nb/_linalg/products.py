@@ -12,9 +12,9 @@ from numba import types
 
 from .._compile import compiled_as, kernel, shared
 from .._threads import LARGE, MAX_BLOCKS, stack_array, threaded
-from .._threads.native import HAS_AVX512, address_of
+from .._threads.native import HAS_AVX512, address_of, entries_at
 from .fortran import NO, TRANSPOSE, routine
-from .tiles import MAX_WIDTH, entries_at, multiply_panel
+from .tiles import MAX_WIDTH, multiply_panel
 from .vectors import Matrix, copy
 
 THIN = 64 if HAS_AVX512 else 32  # BLAS wins once all three dimensions exceed this

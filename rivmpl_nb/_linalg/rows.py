@@ -9,10 +9,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from .._compile import compiled_as, kernel
-from .._threads.native import HAS_AVX512, intrinsic
+from .._compile.instructions import DOUBLE, WORD, counting, load, offset, slot, store
+from .._compile.primitives import Array, primitive
+from .._threads.native import HAS_AVX512
 from .masks import add_product, first_lanes, load_masked, spread, store_masked
 from .vectors import Matrix
 
@@ -20,16 +21,19 @@ _LANES = 8 if HAS_AVX512 else 4
 _NARROW = (range(1, 2), range(2, 5), range(5, 9))
 
 
-def _row(context: Any, builder: Any, kind: Any, matrix: Any, i: Any) -> tuple[Any, Any]:
-    """Its first entry, and its length."""
-    array = context.make_array(kind)(context, builder, matrix)
-    width = builder.extract_value(array.shape, 1)
-    return builder.gep(array.data, [builder.mul(i, width)]), width
+def _entry(builder: Any, matrix: Array, i: Any, column: Any) -> Any:
+    return offset(
+        builder, DOUBLE, matrix.data, builder.add(builder.mul(i, matrix.shape[1]), column)
+    )
+
+
+def _item(builder: Any, kind: Any, array: Array, i: Any) -> Any:
+    return load(builder, kind, offset(builder, kind, array.data, i))
 
 
 def _along(builder: Any, width: Any, lanes: int) -> Iterator[tuple[Any, Any]]:
     """Its one turn is the body of a loop along a row: a column, and the lanes that exist."""
-    with cgutils.for_range_slice(builder, width.type(0), width, width.type(lanes)) as (column, _):
+    with counting(builder, WORD(0), width, lanes) as column:
         yield column, first_lanes(builder, builder.sub(width, column), lanes)
 
 
@@ -42,20 +46,18 @@ def row_dot(a: Matrix, b: Matrix, i: int) -> float:
     return total
 
 
-@intrinsic
-def _combine(_: Any, factors: Any, sources: Any, i: Any, out: Any, j: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        weights = [spread(builder, f, _LANES) for f in cgutils.unpack_tuple(builder, args[0])]
-        matrices = zip(sources, cgutils.unpack_tuple(builder, args[1]), strict=True)
-        rows = [_row(context, builder, kind, matrix, args[2])[0] for kind, matrix in matrices]
-        target, width = _row(context, builder, out, args[3], args[4])
-        total = cgutils.alloca_once(builder, weights[0].type)
-        for column, mask in _along(builder, width, _LANES):
-            values = [load_masked(builder, builder.gep(row, [column]), mask) for row in rows]
-            builder.store(builder.fmul(weights[0], values[0]), total)
+@primitive
+def _combine(factors: Any, sources: Any, i: Any, out: Any, j: Any) -> Any:
+    def generate(builder: Any, factors: Any, sources: Any, i: Any, out: Array, j: Any) -> None:
+        weights = [spread(builder, factor, _LANES) for factor in factors]
+        total = slot(builder, vector := weights[0].type)
+        for column, mask in _along(builder, out.shape[1], _LANES):
+            values = [load_masked(builder, _entry(builder, a, i, column), mask) for a in sources]
+            store(builder, builder.fmul(weights[0], values[0]), total)
             for weight, value in zip(weights[1:], values[1:], strict=True):
                 add_product(builder, weight, value, total)
-            store_masked(builder, builder.load(total), builder.gep(target, [column]), mask)
+            result = load(builder, vector, total)
+            store_masked(builder, result, _entry(builder, out, j, column), mask)
 
     numbers = types.UniTuple(types.float64, len(factors))
     return types.void(numbers, sources, types.intp, out, types.intp), generate
@@ -71,28 +73,25 @@ def row_combine(p: float, a: Matrix, q: float, b: Matrix, out: Matrix, i: int) -
     out[i] = p * a[i] + q * b[i]
 
 
-@intrinsic
-def _gather(_: Any, factor: Any, csr: Any, x: Any, out: Any, i: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        word = cgutils.intp_t
-        starts, columns, entries = (
-            context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(csr, cgutils.unpack_tuple(builder, args[1]), strict=True)
-        )
-        span = [builder.load(builder.gep(starts, [builder.add(args[4], word(k))])) for k in (0, 1)]
-        target, width = _row(context, builder, out, args[3], args[4])
+@primitive
+def _gather(factor: Any, csr: Any, x: Any, out: Any, i: Any) -> Any:
+    column_type = ir.IntType(csr[1].dtype.bitwidth)
+
+    def generate(builder: Any, factor: Any, csr: Any, x: Array, out: Array, i: Any) -> None:
+        (starts, columns, entries), width = csr, out.shape[1]
+        first, last = (_item(builder, WORD, starts, builder.add(i, WORD(k))) for k in (0, 1))
 
         def emit(column: Any, mask: Any) -> None:
             lanes = mask.type.count
-            total = cgutils.alloca_once(builder, vector := ir.VectorType(ir.DoubleType(), lanes))
-            builder.store(vector(None), total)
-            with cgutils.for_range_slice(builder, span[0], span[1], word(1)) as (position, _):
-                j = builder.zext(builder.load(builder.gep(columns, [position])), word)
-                source = builder.gep(_row(context, builder, x, args[2], j)[0], [column])
-                entry = spread(builder, builder.load(builder.gep(entries, [position])), lanes)
-                add_product(builder, entry, load_masked(builder, source, mask), total)
-            result = builder.fmul(spread(builder, args[0], lanes), builder.load(total))
-            store_masked(builder, result, builder.gep(target, [column]), mask)
+            total = slot(builder, vector := ir.VectorType(DOUBLE, lanes))
+            store(builder, vector(None), total)
+            with counting(builder, first, last) as position:
+                j = builder.zext(_item(builder, column_type, columns, position), WORD)
+                entry = spread(builder, _item(builder, DOUBLE, entries, position), lanes)
+                source = load_masked(builder, _entry(builder, x, j, column), mask)
+                add_product(builder, entry, source, total)
+            result = builder.fmul(spread(builder, factor, lanes), load(builder, vector, total))
+            store_masked(builder, result, _entry(builder, out, i, column), mask)
 
         # An unused lane costs as much as a used one. Wide rows take two vectors at once, since
         # each sum waits for the last.
@@ -102,8 +101,8 @@ def _gather(_: Any, factor: Any, csr: Any, x: Any, out: Any, i: Any) -> Any:
             builder.position_at_end(case := builder.append_basic_block())
             for served in widths:
                 switch.add_case(served, case)
-            known = word(widths[0]) if len(widths) == 1 else width
-            emit(word(0), first_lanes(builder, known, widths[-1]))
+            known = WORD(widths[0]) if len(widths) == 1 else width
+            emit(WORD(0), first_lanes(builder, known, widths[-1]))
             builder.branch(done)
         builder.position_at_end(wide)
         for column, mask in _along(builder, width, 2 * _LANES):

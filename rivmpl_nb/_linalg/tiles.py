@@ -10,9 +10,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
-from .._threads.native import HAS_AVX512, intrinsic
+from .._compile.instructions import DOUBLE, POINTER, counting, load, slot, store
+from .._compile.primitives import primitive
+from .._threads.native import HAS_AVX512
 from .masks import add_product, first_lanes, load_masked, spread, store_masked
 
 # (the widths served, lanes in a vector, vectors in a row, rows), within 32 or 16 registers.
@@ -33,16 +34,8 @@ _TILES = _MASKED_TILES if HAS_AVX512 else _OVERLAPPING_TILES
 MAX_WIDTH = _TILES[-1][0][-1]
 
 
-@intrinsic
-def entries_at(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], ir.DoubleType().as_pointer())
-
-    return types.CPointer(types.float64)(types.intp), generate
-
-
-@intrinsic
-def multiply_panel(_: Any, sizes: Any, factors: Any, a: Any, b: Any, c: Any) -> Any:
+@primitive
+def multiply_panel(sizes: Any, factors: Any, a: Any, b: Any, c: Any) -> Any:
     """C = alpha A B + beta D, for at most MAX_WIDTH columns.
 
     sizes is (rows, width, depth) and factors is (alpha, beta). Each matrix is (address, row stride,
@@ -50,8 +43,7 @@ def multiply_panel(_: Any, sizes: Any, factors: Any, a: Any, b: Any, c: Any) -> 
     is instead the distance to D, which has the same strides.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        operands = [cgutils.unpack_tuple(builder, arg) for arg in args]
+    def generate(builder: Any, *operands: Any) -> None:
         rows, width, _ = operands[0]
         done = builder.append_basic_block()
         switch = builder.switch(width, done)
@@ -71,7 +63,7 @@ def multiply_panel(_: Any, sizes: Any, factors: Any, a: Any, b: Any, c: Any) -> 
 
 def _row_access(builder: Any, lanes: int, vectors: int, width: Any) -> tuple[Any, Any]:
     """Functions that load and store the vectors of the row at an address."""
-    vector, index = ir.VectorType(ir.DoubleType(), lanes), width.type
+    vector, index = ir.VectorType(DOUBLE, lanes), width.type
     columns = [index(lanes * j) for j in range(vectors)]
     if HAS_AVX512:
         mask = first_lanes(builder, builder.sub(width, columns[-1]), lanes)
@@ -80,40 +72,40 @@ def _row_access(builder: Any, lanes: int, vectors: int, width: Any) -> tuple[Any
 
     def places(address: Any) -> list[tuple[Any, bool]]:
         starts = [builder.add(address, builder.mul(column, index(8))) for column in columns]
-        pointers = [builder.inttoptr(start, vector.as_pointer()) for start in starts]
+        pointers = [builder.inttoptr(start, POINTER) for start in starts]
         return [(pointer, HAS_AVX512 and pointer is pointers[-1]) for pointer in pointers]
 
-    def load(address: Any) -> list[Any]:
+    def load_row(address: Any) -> list[Any]:
         return [
-            load_masked(builder, place, mask) if is_masked else builder.load(place, align=8)
+            load_masked(builder, place, mask) if is_masked else load(builder, vector, place, 8)
             for place, is_masked in places(address)
         ]
 
-    def store(values: list[Any], address: Any) -> None:
+    def store_row(values: list[Any], address: Any) -> None:
         for value, (place, is_masked) in zip(values, places(address), strict=True):
             if is_masked:
                 store_masked(builder, value, place, mask)
             else:
-                builder.store(value, place, align=8)
+                store(builder, value, place, 8)
 
-    return load, store
+    return load_row, store_row
 
 
 def _emit_tiles(builder: Any, tile: Any, span: Any, sizes: Any, factors: Any, *rest: Any) -> None:
     """A ragged tile repeats the last row in place of those beyond it, and stores it again."""
     (lanes, vectors, height, is_ragged), (rows, width, depth), (a, b, c) = tile, sizes, rest
-    vector, index = ir.VectorType(ir.DoubleType(), lanes), rows.type
+    vector, index = ir.VectorType(DOUBLE, lanes), rows.type
     load_row, store_row = _row_access(builder, lanes, vectors, width)
 
     def at(address: Any, count: Any, stride: Any) -> Any:
         return builder.add(address, builder.mul(count, stride))
 
     def add_products(left: Any, row: list[Any], slots: list[Any]) -> None:
-        for right, slot in zip(row, slots, strict=True):
-            add_product(builder, left, right, slot)
+        for right, total in zip(row, slots, strict=True):
+            add_product(builder, left, right, total)
 
-    sums = [[cgutils.alloca_once(builder, vector) for _ in range(vectors)] for _ in range(height)]
-    with cgutils.for_range_slice(builder, span[0], span[1], index(height)) as (top, _):
+    sums = [[slot(builder, vector) for _ in range(vectors)] for _ in range(height)]
+    with counting(builder, span[0], span[1], height) as top:
         # Also for whole tiles, where it is a constant: LLVM would chain the rows' addresses.
         last = builder.sub(builder.sub(rows, top) if is_ragged else rows, index(1))
         own = [
@@ -121,19 +113,19 @@ def _emit_tiles(builder: Any, tile: Any, span: Any, sizes: Any, factors: Any, *r
             for i in range(height)
         ]
         starts = [at(at(a[0], top, a[1]), row, a[1]) for row in own]
-        for slot in itertools.chain(*sums):
-            builder.store(vector(None), slot)
-        with cgutils.for_range(builder, depth) as loop:
-            right = load_row(at(b[0], loop.index, b[1]))
+        for total in itertools.chain(*sums):
+            store(builder, vector(None), total)
+        with counting(builder, index(0), depth) as k:
+            right = load_row(at(b[0], k, b[1]))
             for start, slots in zip(starts, sums, strict=True):
-                entry = builder.inttoptr(at(start, loop.index, a[2]), ir.DoubleType().as_pointer())
-                add_products(spread(builder, builder.load(entry), lanes), right, slots)
+                entry = builder.inttoptr(at(start, k, a[2]), POINTER)
+                add_products(spread(builder, load(builder, DOUBLE, entry), lanes), right, slots)
         alpha, beta = (spread(builder, factor, lanes) for factor in factors)
         targets = [at(at(c[0], top, c[1]), row, c[1]) for row in own]
-        for slot in itertools.chain(*sums):
-            builder.store(builder.fmul(alpha, builder.load(slot)), slot)
+        for total in itertools.chain(*sums):
+            store(builder, builder.fmul(alpha, load(builder, vector, total)), total)
         with builder.if_then(builder.fcmp_ordered("!=", factors[1], factors[1].type(0))):
             for target, slots in zip(targets, sums, strict=True):  # before any store that overlaps
                 add_products(beta, load_row(builder.add(target, c[2])), slots)
         for target, slots in zip(targets, sums, strict=True):
-            store_row([builder.load(slot) for slot in slots], target)
+            store_row([load(builder, vector, total) for total in slots], target)

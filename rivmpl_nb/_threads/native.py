@@ -10,18 +10,30 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import extending, types
-from numba.core import cgutils
+from llvmlite import binding
+from numba import types
 
-from .._compile.internals import target_cpu
-
-intrinsic: Any = extending.intrinsic  # its own annotation counts the typing context as an argument
-
-TASK = (types.int64,) * 4  # (arguments, first, last, sums), addresses and indices
+from .._compile.instructions import (
+    BIT,
+    DOUBLE,
+    INT32,
+    POINTER,
+    VOID,
+    WORD,
+    call,
+    offset,
+    pointing_to,
+    slot,
+    symbol_address,
+)
+from .._compile.primitives import Array, primitive
+from .._compile.processor import target_cpu
 
 HAS_AVX512 = "+avx512vl" in target_cpu()[2].split(",")
-_SPIN_HINTS = {"x86_64": ("llvm.x86.sse2.pause",), "aarch64": ("llvm.aarch64.hint", 1)}
+_SPIN_HINTS: dict[str, Any] = {
+    "x86_64": ("llvm.x86.sse2.pause",),
+    "aarch64": ("llvm.aarch64.hint", 1),
+}
 _SPIN_HINT = _SPIN_HINTS.get(binding.get_process_triple().split("-")[0].replace("arm64", "aarch64"))
 
 
@@ -37,17 +49,14 @@ def link(name: str, function: Any) -> None:
 def external(name: str) -> Any:
     """`external(name)((words))` calls what `link` gives that name. The result is a word."""
 
-    @intrinsic
-    def call(_: Any, words: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            values = cgutils.unpack_tuple(builder, args[0], len(words))
-            prototype = ir.FunctionType(cgutils.intp_t, [cgutils.intp_t] * len(values))
-            function = cgutils.get_or_insert_function(builder.module, prototype, f"rivmpl_{name}")
-            return builder.call(function, values)
+    @primitive
+    def function(words: Any) -> Any:
+        def generate(builder: Any, values: list[Any]) -> Any:
+            return call(builder, f"rivmpl_{name}", WORD, *values)
 
         return types.int64(types.Tuple([types.int64] * len(words))), generate
 
-    return call
+    return function
 
 
 _KEY = python_api("PyThread_tss_alloc", ctypes.c_void_p)()
@@ -72,34 +81,34 @@ def set_local(address: int) -> None:
     _set_local(_KEY, address)
 
 
-@intrinsic
-def key(_: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        prototype = ir.FunctionType(ir.VoidType(), [])  # only its address is used
-        symbol = cgutils.get_or_insert_function(builder.module, prototype, "rivmpl_key")
-        return builder.ptrtoint(symbol, cgutils.intp_t)
+@primitive
+def key() -> Any:
+    def generate(builder: Any) -> Any:
+        return builder.ptrtoint(symbol_address(builder, "rivmpl_key"), WORD)
 
     return types.int64(), generate
 
 
 def _word_at(builder: Any, address: Any, index: Any) -> Any:
-    return builder.gep(builder.inttoptr(address, cgutils.intp_t.as_pointer()), [index])
+    word = offset(builder, WORD, builder.inttoptr(address, POINTER), index)
+    return pointing_to(builder, word, WORD)
 
 
-@intrinsic
-def read(_: Any, address: Any, index: Any) -> Any:
+@primitive
+def read(address: Any, index: Any) -> Any:
     """A word that other threads write. What they wrote before it is visible too."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(_word_at(builder, *args), "seq_cst", 8)
+    def generate(builder: Any, *place: Any) -> Any:
+        return builder.load_atomic(_word_at(builder, *place), "seq_cst", 8, typ=WORD)
 
     return types.int64(types.int64, types.int64), generate
 
 
-@intrinsic
-def write(_: Any, address: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store_atomic(args[2], _word_at(builder, *args[:2]), "release", 8)
+@primitive
+def write(address: Any, index: Any, value: Any) -> Any:
+    def generate(builder: Any, address: Any, index: Any, value: Any) -> None:
+        # Not `store_atomic`, which needs a pointer with a type.
+        builder.atomic_rmw("xchg", _word_at(builder, address, index), value, "release")
 
     return types.none(types.int64, types.int64, types.int64), generate
 
@@ -107,10 +116,11 @@ def write(_: Any, address: Any, index: Any, value: Any) -> Any:
 def _atomic(operation: str) -> Any:
     """`(address, index, value)` changes a word in one step, and returns what it held."""
 
-    @intrinsic
-    def change(_: Any, address: Any, index: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.atomic_rmw(operation, _word_at(builder, *args[:2]), args[2], "seq_cst")
+    @primitive
+    def change(address: Any, index: Any, value: Any) -> Any:
+        def generate(builder: Any, address: Any, index: Any, value: Any) -> Any:
+            word = _word_at(builder, address, index)
+            return builder.atomic_rmw(operation, word, value, "seq_cst")
 
         return types.int64(types.int64, types.int64, types.int64), generate
 
@@ -120,28 +130,23 @@ def _atomic(operation: str) -> Any:
 exchange, add, mask = map(_atomic, ("xchg", "add", "and"))
 
 
-@intrinsic
-def end_bits(_: Any, word: Any) -> Any:
+@primitive
+def end_bits(word: Any) -> Any:
     """The places of the lowest and of the highest bit that is set."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        below, above = (count(args[0], cgutils.false_bit) for count in (builder.cttz, builder.ctlz))
-        places = [below, builder.sub(cgutils.intp_t(63), above)]
-        return context.make_tuple(builder, signature.return_type, places)
+    def generate(builder: Any, word: Any) -> Any:
+        return [builder.cttz(word, BIT(0)), builder.sub(WORD(63), builder.ctlz(word, BIT(0)))]
 
     return types.UniTuple(types.int64, 2)(types.int64), generate
 
 
-@intrinsic
-def spin(_: Any) -> Any:
+@primitive
+def spin() -> Any:
     """Tell the processor that this loop only waits."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def generate(builder: Any) -> None:
         if _SPIN_HINT:
-            values = [ir.IntType(32)(value) for value in _SPIN_HINT[1:]]
-            prototype = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-            hint = cgutils.get_or_insert_function(builder.module, prototype, _SPIN_HINT[0])
-            builder.call(hint, values)
+            call(builder, _SPIN_HINT[0], VOID, *map(INT32, _SPIN_HINT[1:]))
 
     return types.none(), generate
 
@@ -153,42 +158,23 @@ def stack_array(entries: int) -> Callable[[], np.ndarray]:
     little as 1 MB.
     """
 
-    def empty() -> np.ndarray:
-        return np.empty(entries)
+    def definition() -> Any:
+        def generate(builder: Any) -> Array:
+            return Array(slot(builder, DOUBLE, entries, align=64), [WORD(entries)])
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, word = context.make_array(signature.return_type)(context, builder), cgutils.intp_t
-        space = cgutils.alloca_once(builder, ir.DoubleType(), size=entries)
-        space.align = 64
-        fields = {"shape": [word(entries)], "strides": [word(8)], "itemsize": word(8)}
-        context.populate_array(array, data=space, **fields, meminfo=None)
-        return array._getvalue()
+        return types.float64[::1](), generate
 
-    extending.type_callable(empty)(lambda _: lambda: types.float64[::1])
-    extending.lower_builtin(empty)(generate)
-    empty.implementation = generate  # type: ignore[attr-defined]
-    return empty
+    return primitive(definition, in_python=lambda: np.empty(entries))
 
 
-@intrinsic
-def address_of(_: Any, array: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        return builder.ptrtoint(data, cgutils.intp_t)
-
-    return types.int64(array), generate
+@primitive
+def address_of(array: Any) -> Any:
+    return types.int64(array), lambda builder, array: builder.ptrtoint(array.data, WORD)
 
 
-@intrinsic
-def fails(_: Any, task: Any, arguments: Any) -> Any:
-    """Call the compiled TASK at an address, and tell whether it raised."""
+@primitive
+def entries_at(address: Any) -> Any:
+    def generate(builder: Any, address: Any) -> Any:
+        return builder.inttoptr(address, POINTER)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convention = context.call_conv
-        prototype = convention.get_function_type(types.none, TASK)
-        function = builder.inttoptr(args[0], prototype.as_pointer())
-        values = cgutils.unpack_tuple(builder, args[1])
-        status, _ = convention.call_function(builder, function, types.none, TASK, values)
-        return status.is_error
-
-    return types.boolean(types.int64, types.Tuple(TASK)), generate
+    return types.CPointer(types.float64)(types.int64), generate

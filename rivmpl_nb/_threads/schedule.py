@@ -11,12 +11,13 @@ job only then, because the job cannot change until that block is done.
 import ctypes
 import functools
 from collections.abc import Callable
-from typing import Any
 
 from llvmlite import binding
 from numba import types
 
 from .._compile import clock, kernel, shared
+from .._compile.calls import call_at, fails_at
+from .._compile.errors import clear_error
 from . import native
 from .native import add, end_bits, exchange, mask, read, write
 
@@ -50,7 +51,10 @@ def _run_block(task: int, arguments: int, count: int, blocks: int, sums: int, bl
     whole = -16 if count >= 256 * blocks else -1  # vectors, so that no block has a remainder
     first = (count * block // blocks) & whole
     last = count if block == blocks - 1 else (count * (block + 1) // blocks) & whole
-    return native.fails(task, (arguments, first, last, sums + 8 * MAX_SUMS * block))
+    failed = fails_at(task, (arguments, first, last, sums + 8 * MAX_SUMS * block))
+    if failed:
+        clear_error()  # the solve's thread raises in its place
+    return failed
 
 
 @kernel
@@ -79,7 +83,7 @@ def _wake(board: int, size: int) -> None:
             native.release((read(board, LOCKS + rank),))
 
 
-def _share_pass(task: int, arguments: int, count: int, work: int, totals: Any, n_sums: int) -> None:
+def _share_pass(task: int, arguments: int, count: int, work: int, out: int, n_sums: int) -> None:
     blocks = min(work // LARGE * (LARGE // _BLOCK), MAX_BLOCKS, count)
     space, board = _block_sums(), native.local((native.key(),))
     sums, failed, start = native.address_of(space), False, int(1e9 * clock())
@@ -116,6 +120,7 @@ def _share_pass(task: int, arguments: int, count: int, work: int, totals: Any, n
             failed |= _run_block(task, arguments, count, blocks, sums, block)
     if failed:
         raise RuntimeError("a pass over a large array failed. NUMBA_DISABLE_JIT=1 shows why")
+    totals = native.entries_at(out)
     for i in range(n_sums):
         totals[i] = 0.0
         for block in range(blocks):
@@ -143,15 +148,23 @@ def _serve(board: int, rank: int) -> None:
             last_needed = clock()
 
 
-SHARE_PASS = (*[types.int64] * 4, types.CPointer(types.float64), types.int64)
-share_pass = shared(_share_pass, SHARE_PASS)
+share_pass = shared(_share_pass, (types.int64,) * 6)
 shared(_serve, (types.int64, types.int64))
+
+
+@kernel
+def launch(task: int, arguments: int, count: int, work: int, sums: int, n_sums: int) -> None:
+    """Call `task(arguments, first, last, sums)` once, or have it called for each block."""
+    if work < LARGE or count < 2:
+        call_at(task, (arguments, 0, count, sums))
+    else:
+        share_pass((task, arguments, count, work, sums, n_sums))
 
 
 @functools.cache
 def server() -> Callable[[int, int], None]:
     """`_serve` without the GIL. It is bound before any code that could ask for it."""
-    # Numba's functions first take a place for their result, and one for their exception.
+    # An entry first takes a place for its result, and one for its exception.
     prototype = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 2)
     serve = prototype(binding.address_of_symbol("rivmpl_serve"))
     return lambda board, rank: serve(*[ctypes.byref(ctypes.c_void_p())] * 2, board, rank)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rivmpl_nb._compile import entries, internals, objects
+from rivmpl_nb._compile import direct, entries, objects
 
 
 @pytest.fixture
@@ -28,13 +28,14 @@ def restart(folder):
 @pytest.fixture
 def compiled(monkeypatch):
     """The names of the entry points that get compiled."""
-    names, compile_entry = [], internals.compile_entry
+    names, compile_entry, assemble = [], entries.compile_entry, direct.assemble
 
     def record(function, *args, **options):
         names.append(function.__name__)
         return compile_entry(function, *args, **options)
 
-    monkeypatch.setattr(internals, "compile_entry", record)
+    monkeypatch.setattr(entries, "compile_entry", record)
+    monkeypatch.setattr(direct, "assemble", lambda own: names.append(own.symbol) or assemble(own))
     return names
 
 

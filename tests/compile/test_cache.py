@@ -70,7 +70,7 @@ def test_processes_that_compile_the_same_thing_at_once(folder, python, compiled)
     writers = [python(*TINY, "2") for _ in range(2)]
     assert [writer.communicate() for writer in writers] == [("2.0\n", "")] * 2
     assert evaluate(times(2)) == 2
-    assert compiled == [] and cache.usage()[0] == 2
+    assert compiled == [] and cache.usage()[0] == 3  # with the entry that calls all others
 
 
 @posix
@@ -177,7 +177,7 @@ def test_another_toolchain_has_other_keys(owner, name, monkeypatch):
 def test_another_cpu_compiles_its_own_code(folder, python):
     evaluate(times(2))
     assert python(*TINY, "2", NUMBA_CPU_NAME="generic").communicate() == ("2.0\n", "")
-    assert cache.usage()[0] == 4
+    assert cache.usage()[0] == 2 + 3
 
 
 @posix

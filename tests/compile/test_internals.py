@@ -8,13 +8,15 @@ import time
 import numpy as np
 import pytest
 from numba import njit, types
+from numba.core import registry
 from numba.core.bytecode import FunctionIdentity
 from numba.core.compiler import CompileResult
 from numba.core.runtime import _nrt_python, rtsys
 from numba.experimental import jitclass
 from numba.extending import overload
 
-from rivmpl_nb._compile import clock, instantiate, internals
+from rivmpl_nb._compile import clock, entries, instantiate, internals, serializing
+from rivmpl_nb._compile.processor import target_cpu
 
 from .tiny import Function, define, evaluate, times
 
@@ -26,15 +28,15 @@ def double(t):
 
 
 def test_an_entry_survives_serialization():
-    entry = internals.compile_entry(double, (types.float64,))
-    loaded = internals.load_entry(internals.dump_entry(entry), library_only=True)
-    assert entry.call(2.0) == loaded.call(2.0) == 4.0
-    assert loaded.address > 0
+    result = entries.compile_entry(double, (types.float64,), no_cpython_wrapper=False).code
+    loaded = serializing.load(serializing.dump(result), library_only=True)
+    assert result.entry_point(2.0) == loaded.entry_point(2.0) == 4.0
+    assert internals.address_of(loaded) > 0
 
 
 def test_an_entry_calls_its_own_copies_of_its_helpers(folder):
     """Or the process that compiles it would round differently from those that load it."""
-    library = instantiate(times(2).Mine()).layout.dispatch.result.library
+    library = instantiate(times(2).Mine()).layout.dispatch.code.library
     helpers = [f for f in library.get_defined_functions() if "helper" in f.name]
     assert {helper.linkage.name for helper in helpers} == {"internal"}
 
@@ -56,15 +58,14 @@ def test_mutual_recursion_is_not_cached(folder):
 
 
 def test_symbols_follow_our_numbering():
-    assert internals.use_fresh_symbols()
+    assert serializing.use_fresh_symbols()
     number = next(FunctionIdentity._unique_ids)
-    name = internals.compile_entry(double, (types.float64,)).result.fndesc.llvm_func_name
+    name = entries.compile_entry(double, (types.float64,)).code.fndesc.llvm_func_name
     assert any(f"v{number + offset}" in name for offset in range(1, 10))
 
 
-def test_the_target_names_the_cpu_and_its_features():
-    triple, cpu, features = internals.target_cpu()
-    assert "-" in triple and cpu and isinstance(features, str)
+def test_the_target_is_numbas():
+    assert target_cpu() == registry.cpu_target.target_context.codegen().magic_tuple()
 
 
 def test_overloads_are_listed():
@@ -163,7 +164,8 @@ def test_fallback_when_numba_cannot_load(restart, monkeypatch):
 
 
 def test_fallback_when_numba_numbers_symbols_otherwise(folder, monkeypatch):
-    monkeypatch.setattr(internals, "use_fresh_symbols", lambda: False)
-    with pytest.warns(RuntimeWarning, match="names its symbols in a new way"):
+    monkeypatch.setattr(entries, "serializing", serializing)  # to have it back afterwards
+    monkeypatch.setattr(serializing, "use_fresh_symbols", lambda: False)
+    with pytest.warns(RuntimeWarning, match="names or stores its code in a new way"):
         assert evaluate(define("2 * t")) == 2
-    assert not folder.exists()
+    assert not list(folder.glob("*"))
