@@ -171,7 +171,7 @@ class Default(Verified):
         elif price <= _CHEAP:
             method.newton.system.buy()
         method.measure()
-        status = yield from method.minimize(self.work)
+        status = yield from method.minimize(self.spent)
         self.estimate = method.estimate
         return status
 

@@ -132,10 +132,17 @@ class Multipliers:
                 self.estimate.error < math.inf and self.estimate.gap > 10.0 * self.rounding.value
             )
             failures = 0 if is_refuted else failures + 1
+            if self.estimate.distance > DISTANCE * self.tol and self._is_lag_the_gap():
+                self.penalties.multiply(_EASY_GROWTH)
+                self.next_round(1.0)
             if failures > 5:
                 return Status.PRECISION_LIMIT
             stillness = max(0.1 * stillness, min(DISTANCE * self.tol, _STILL))
             yield
+
+    def _is_lag_the_gap(self) -> bool:
+        """Then a soft sigma has flattened the Lagrangian, whose minimizer is not yet the answer."""
+        return 3.0 * self.lagrangian.dual_gain() > self.estimate.gap > self.rounding.value
 
     def conclude(self) -> bool:
         """The verification's last point is better still, unless the solve began at its end."""

@@ -56,7 +56,7 @@ class _Verification:
         self.point, self.fun, self.tol = kernels.x.copy(), fun, kernels.tol
         self.grace = kernels.work + kernels.cost.moment  # a limit does not hide a certificate
         self.budget = max(kernels.cost.moment, _SHARE_OF_WORK * spent)
-        self.deadline, self.cg_limit = kernels.work + self.budget, max(1000.0, spent)
+        self.deadline, self.cg_limit = kernels.work + self.budget, max(1000.0, 2.0 * spent)
         self.rounding = measure_rounding(kernels, self.scaling)
         self.overtime = _OVERTIME * kernels.cost.moment
         # From the whole of a step that a kink cut. A large problem cannot wait for an uncut one,

@@ -19,6 +19,7 @@ from .multipliers import NEARBY_LEVEL, VERIFYING_LEVEL, Multipliers, Steps
 from .verification import Estimate
 
 FAILED = (Status.STALLED, Status.PRECISION_LIMIT)  # how Newton's method gives up
+_PRODUCTS_PER_STEP = 0.4  # a step of CG in a dual spares f, and is that much cheaper
 FAILURES = 2  # after so many, the solve does too
 
 
@@ -42,6 +43,11 @@ class Verified:
         terms = [term for term in model.terms if not any(term.xi is xi for xi in held)]
         lagrangian = Lagrangian(model.manifold, self.smooth(), terms, parts.bounds, parts.steps)
         return Multipliers(Kernels(lagrangian, parts))
+
+    @property
+    def spent(self) -> float:
+        """By the compiled method, in Hessian products."""
+        return _PRODUCTS_PER_STEP * self.work
 
     def smooth(self) -> Any:
         return self.monitor.model.smooth
@@ -113,7 +119,7 @@ class Verified:
         is_certified = monitor.residuals() <= monitor.tol
         self.hand_over(VERIFYING_LEVEL if is_certified else NEARBY_LEVEL, monitor.x)
         method.measure()
-        status = yield from method.minimize(self.work, is_certified)
+        status = yield from method.minimize(self.spent, is_certified)
         self.estimate = method.estimate
         return status
 
@@ -128,7 +134,7 @@ class Verified:
         self.hand_over(VERIFYING_LEVEL, x)
         method.measure()
         is_feasible = method.scaling.violation() <= self.monitor.tol
-        is_verified = is_feasible and method.verify(fun, self.work)
+        is_verified = is_feasible and method.verify(fun, self.spent)
         counts[:], self.in_x, self.estimate = before, was_in_x, method.estimate
         return is_verified and self.monitor.last_residuals <= self.monitor.tol
 
