@@ -349,6 +349,7 @@ class Smooth(Operator):
     """A function f with a Lipschitz gradient near the manifold."""
 
     is_zero = False
+    is_convex = False  # as a user's operator may declare. That of the catalogue's is derived.
     is_quadratic = False  # or of lower degree, so that its Hessian is the same everywhere
     has_hvp = False
 

@@ -51,6 +51,8 @@ def _of_operator(operator: Any, shape: Shape) -> Curvature:
         return AFFINE
     if not is_library(type(operator).__module__):
         return UNKNOWN
+    if getattr(operator, "is_convex", False):
+        return CONVEX
     if isinstance(operator, Planned):
         known: dict[Node, Curvature] = {}
         for node in in_order([root := operator.plan(shape).root], lambda node: node.inputs):

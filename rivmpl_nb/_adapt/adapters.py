@@ -20,6 +20,7 @@ from .._compile.internals import is_jitclass_instance, jitclass_methods
 from .._compile.members import private_copy, shallow_copy
 from .._linalg import EPS, Indices, Matrix, axpy, combine, difference, fill, norm, scale
 from ..operators import _patterns
+from ..operators._adapters import as_operator
 from ..operators._in_python import trial_point
 from ..operators._protocol import (
     Manifold,
@@ -102,6 +103,13 @@ class Adapter(Operator):
         """One triangle is enough."""
         pattern = self.pattern("hessian_sparsity", math.prod(shape), shape)
         return _patterns.union([pattern, _patterns.transposed(pattern)], shape)
+
+    def on_rows(self, rows: Indices) -> Any:
+        if self.role is Manifold or not self.declared.get("on_rows"):
+            return None
+        if (part := self.original.on_rows(rows.copy())) is None:
+            return None
+        return as_operator(f"the result of {type(self).__name__}.on_rows", part, self.role)
 
     def unused_methods(self) -> list[str]:
         """A sentence on each that has a name of the protocol, but other parameters."""
@@ -307,6 +315,10 @@ class _RegularizerAdapter(Adapter, Regularizer):
 
 
 class _SmoothAdapter(Adapter, Smooth):
+    def __init__(self, original: Any) -> None:
+        super().__init__(original)
+        self.is_convex = second_order.declares_flag(original, "is_convex")
+
     def allocate(self, shape: Shape) -> None:
         super().allocate(shape)
         self.has_hvp = "hvp" in self.kernels and (not self.is_builtin or self.original.has_hvp)

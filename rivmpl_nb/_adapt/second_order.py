@@ -1,4 +1,4 @@
-"""Which second derivatives, preconditioners and patterns a user's object offers.
+"""Which second derivatives, preconditioners and structure a user's object offers.
 
 A class may use these names for something else. So a method counts only if its parameters have the
 protocol's names too, and any other is left alone.
@@ -18,7 +18,7 @@ from .forwarding import parameters_of
 
 PUBLIC_KERNELS = ("hvp", "weingarten", "precondition")
 KERNELS = (*PUBLIC_KERNELS, "hold_weights", "vjp_change", "hold_normal")
-PATTERNS = ("jacobian_sparsity", "hessian_sparsity")
+STRUCTURE = ("jacobian_sparsity", "hessian_sparsity", "on_rows")
 _DIFFERENTIATED = {"value", "gradient", "value_and_gradient", "prox", "project"}
 _DIFFERENTIATED |= {"apply", "linearize", "jvp", "vjp"}
 
@@ -39,7 +39,7 @@ def declared_methods(value: Any, role: type) -> dict[str, bool]:
     """Those with a name of the protocol, each with whether its parameters are the protocol's."""
     return {
         name: _takes(value, name, wanted_parameters(role, name))
-        for name in (*PUBLIC_KERNELS, *PATTERNS)
+        for name in (*PUBLIC_KERNELS, *STRUCTURE)
         if hasattr(role, name) and is_declared(value, name) and callable(getattr(value, name, None))
     }
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._linalg import Matrix
 from .probe import Probe, size
 from .second_order import check_mapping_hessian, check_smooth_hessian
+from .structure import check_declared_convexity, check_on_rows
 
 
 def check_mapping(probe: Probe, x: Matrix) -> Matrix:
@@ -34,6 +35,7 @@ def check_mapping(probe: Probe, x: Matrix) -> Matrix:
     _visit_nearby(probe, x + 0.01 * v, ("linearize", shape), ("jvp", shape, v), ("vjp", x.shape, w))
     if not probe.has_failures:
         check_mapping_hessian(probe, x)
+        check_on_rows(probe, x)
     return image
 
 
@@ -52,6 +54,8 @@ def check_smooth(probe: Probe, x: Matrix) -> None:
     _visit_nearby(probe, nearby, ("gradient", x.shape), ("value_and_gradient", x.shape))
     if not probe.has_failures:
         check_smooth_hessian(probe, x)
+        check_declared_convexity(probe, x)
+        check_on_rows(probe, x)
 
 
 def _visit_nearby(probe: Probe, x: Matrix, *calls: tuple[Any, ...]) -> None:

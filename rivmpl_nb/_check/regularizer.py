@@ -8,6 +8,7 @@ from .._adapt import is_written
 from .._linalg import EPS, Matrix
 from .derivatives import check_gradient
 from .probe import DIFFERENCED, Probe, size
+from .structure import check_on_rows
 
 # A prox is piecewise, and where its pieces meet is unknown: vary both the point and the step.
 _MAGNITUDES = (1.0, 1e-2, 1e2)
@@ -16,6 +17,7 @@ _REACHES = (1.0, 1e-2, 1e-4)
 
 
 def check_regularizer(probe: Probe, point: Matrix) -> None:
+    check_on_rows(probe, point)
     for magnitude in _MAGNITUDES:
         # The noise takes z off the kinks where a structured point, such as F(x), may sit.
         z = magnitude * (point + 0.3 * probe.random(point.shape, size(point)))

@@ -267,3 +267,51 @@ def test_a_formula_on_rows_has_the_value_and_the_gradient_of_the_whole(form, row
         part = instantiate(on_rows(smooth, x.shape, np.array(rows)).prepared(found.shape))
         assert part.value_and_gradient(x[rows], found) == pytest.approx(value)
         np.testing.assert_allclose(found, expected[rows], atol=1e-12)
+
+
+class Residuals:
+    """A user's own least squares."""
+
+    is_convex = True
+
+    def __init__(self, a, b):
+        self.a, self.b = np.ascontiguousarray(a), b
+
+    def value(self, x):
+        return 0.5 * ((self.a @ x - self.b) ** 2).sum()
+
+    def gradient(self, x):
+        return self.a.T @ (self.a @ x - self.b)
+
+    def on_rows(self, rows):
+        return Residuals(self.a[:, rows], self.b)
+
+
+def test_a_users_operator_starts_on_few_rows_too(runs):
+    whole, best = lasso(0)
+    smooth = Residuals(whole.smooth.matrix, whole.smooth.target.reshape(-1, 1))
+    rv.check(smooth, (N, 1))
+    result = rv.solve(rv.Problem(op.Euclidean(N), smooth, whole.terms))
+    assert result.success and max(runs) <= N / 2
+    np.testing.assert_allclose(result.x[:, 0], best, atol=1e-4)
+
+
+def test_check_finds_wrong_rows_and_false_convexity():
+    class Shifted(Residuals):
+        def on_rows(self, rows):
+            return Residuals(self.a[:, : len(rows)], self.b)
+
+    class Concave:
+        is_convex = True
+
+        def value(self, x):
+            return -(x**2).sum()
+
+        def gradient(self, x):
+            return -2 * x
+
+    a = np.random.default_rng(0).standard_normal((5, 12))
+    with pytest.raises(AssertionError, match="on_rows"):
+        rv.check(Shifted(a, np.ones((5, 1))), (12, 1))
+    with pytest.raises(AssertionError, match="is_convex"):
+        rv.check(Concave())
