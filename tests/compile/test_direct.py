@@ -139,7 +139,7 @@ def of_integers(out, s, t):
     out[5], out[6], out[7] = ~s, s << (t & 7), s >> (t & 7)
     out[8], out[9] = np.uint64(s) >> np.uint64(32), np.uint32(s) + np.int32(t)
     out[10], out[11] = int(s / 4), np.float64(np.float32(s / 10) * np.float32(t))
-    out[12] = np.uint64(s) > t
+    out[12] = (np.uint64(s) > t) + np.int64((1023 + t) << 52).view(np.float64)
     return 2.0**t
 
 

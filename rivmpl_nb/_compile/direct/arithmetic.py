@@ -6,11 +6,23 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from numba import types
 
 from ..instructions import BIT, call
-from .values import Unsupported, Value, cast, constant, is_number, is_signed, known, truth, unify
+from .values import (
+    Unsupported,
+    Value,
+    cast,
+    constant,
+    held_as,
+    is_number,
+    is_signed,
+    known,
+    truth,
+    unify,
+)
 
 _OF_FLOATS = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"}
 _OF_INTEGERS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}
@@ -153,12 +165,27 @@ def _converted(kind: Any, builder: Any, value: Value) -> Value:
     return cast(builder, value, kind)
 
 
+def _rounded(name: str, kind: Any, builder: Any, value: Value) -> Value:
+    if value.kind != types.float64:
+        raise Unsupported(f"{name} of {value.kind}")
+    return cast(builder, _real_function(f"llvm.{name}.f64", builder, value), kind)
+
+
+def reinterpreted(builder: Any, value: Value, scalar_type: Any) -> Value:
+    """The same bits as another type."""
+    kind = numba.from_dtype(scalar_type)
+    if {value.kind, kind} - {types.float64, types.int64, types.uint64}:
+        raise Unsupported(f"a view of {value.kind} as {kind}")
+    return Value(kind, builder.bitcast(value.ir, held_as(kind)))
+
+
 def _is_nan(builder: Any, value: Value) -> Value:
     return compare(builder, ast.NotEq, value, value)
 
 
 FUNCTIONS: dict[Any, Callable[..., Value]] = {
     abs: _absolute,
+    np.abs: _absolute,
     min: functools.partial(_extreme, ast.Lt),
     max: functools.partial(_extreme, ast.Gt),
     np.power: functools.partial(_real_function, "llvm.pow.f64"),
@@ -168,12 +195,15 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
 }
 for _name in ("float32", "float64", "int32", "int64", "uint32", "uint64"):
     FUNCTIONS[getattr(np, _name)] = functools.partial(_converted, getattr(types, _name))
+for _name in ("floor", "ceil", "trunc"):
+    FUNCTIONS[getattr(np, _name)] = functools.partial(_rounded, _name, types.float64)
+    FUNCTIONS[getattr(math, _name)] = functools.partial(_rounded, _name, types.int64)
 for _module in (math, np):
     FUNCTIONS[_module.isnan] = _is_nan
     FUNCTIONS[_module.isfinite] = functools.partial(_size_against_infinity, ast.Lt)
     FUNCTIONS[_module.isinf] = functools.partial(_size_against_infinity, ast.Eq)
 
-_IN_LLVM = ("sqrt", "exp", "log", "log2", "log10", "sin", "cos", "copysign")
+_IN_LLVM = ("fabs", "sqrt", "exp", "log", "log2", "log10", "sin", "cos", "copysign")
 _IN_LIBM = ("expm1", "log1p", "hypot", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "atan2")
 _IN_LIBM_TOO = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 for _name in _IN_LLVM + _IN_LIBM + _IN_LIBM_TOO:

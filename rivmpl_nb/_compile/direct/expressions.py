@@ -249,6 +249,9 @@ class Expressions:
             return self.call_source(method, [owner, *arguments], keywords)
         if name and not keywords and isinstance(owner.kind, Twin):
             return twins.call_through(self.draft, owner, name, arguments)
+        if name == "view" and [argument.kind for argument in arguments] == [STATIC]:
+            module = arrays if isinstance(owner.kind, types.Array) else arithmetic
+            return module.reinterpreted(self.builder, owner, arguments[0].ir)
         if name and not keywords and isinstance(owner.kind, types.Array):
             return self.array_method(owner, name, arguments)
         raise Unsupported(f"the call {ast.unparse(node)}")
@@ -294,8 +297,6 @@ class Expressions:
         size = arrays.attribute(builder, array, "size").ir
         if name == "ravel" and not arguments:
             return arrays.reshaped(builder, array, [size])
-        if name == "view" and [argument.kind for argument in arguments] == [STATIC]:
-            return arrays.reinterpreted(builder, array, arguments[0].ir)
         if name != "reshape" or not arguments or any(known(a) == -1 for a in arguments):
             raise Unsupported(f"this call of an array's {name}")
         if isinstance(arguments[0].kind, types.BaseTuple):
