@@ -5,7 +5,6 @@ a few rows stay in registers while the sum runs. With AVX-512 the last vector is
 otherwise it overlaps the one before.
 """
 
-import itertools
 from typing import Any
 
 from llvmlite import ir
@@ -16,19 +15,20 @@ from .._compile.primitives import primitive
 from .._threads.native import HAS_AVX512
 from .masks import add_product, first_lanes, load_masked, spread, store_masked
 
-# (the widths served, lanes in a vector, vectors in a row, rows), within 32 or 16 registers.
+# (the widths served, the lanes of each vector in a row, rows), within 32 or 16 registers.
 _MASKED_TILES = (
-    (range(1, 5), 4, 1, 10),
-    (range(5, 9), 8, 1, 10),
-    (range(9, 17), 8, 2, 10),
-    (range(17, 25), 8, 3, 8),
+    (range(1, 5), (4,), 10),
+    (range(5, 9), (8,), 10),
+    (range(9, 13), (8, 4), 10),
+    (range(13, 17), (8, 8), 10),
+    (range(17, 25), (8, 8, 8), 8),
 )
 _OVERLAPPING_TILES = (
-    (range(1, 2), 1, 1, 8),
-    (range(2, 4), 2, 2, 5),
-    (range(4, 5), 4, 1, 8),
-    (range(5, 9), 4, 2, 5),
-    (range(9, 13), 4, 3, 4),
+    (range(1, 2), (1,), 8),
+    (range(2, 4), (2, 2), 5),
+    (range(4, 5), (4,), 8),
+    (range(5, 9), (4, 4), 5),
+    (range(9, 13), (4, 4, 4), 4),
 )
 _TILES = _MASKED_TILES if HAS_AVX512 else _OVERLAPPING_TILES
 MAX_WIDTH = _TILES[-1][0][-1]
@@ -47,13 +47,13 @@ def multiply_panel(sizes: Any, factors: Any, a: Any, b: Any, c: Any) -> Any:
         rows, width, _ = operands[0]
         done = builder.append_basic_block()
         switch = builder.switch(width, done)
-        for widths, lanes, vectors, height in _TILES:
+        for widths, lanes, height in _TILES:
             builder.position_at_end(case := builder.append_basic_block())
             for served in widths:
                 switch.add_case(served, case)
             whole = builder.sub(rows, builder.urem(rows, rows.type(height)))
-            _emit_tiles(builder, (lanes, vectors, height, False), (rows.type(0), whole), *operands)
-            _emit_tiles(builder, (lanes, vectors, min(height, 5), True), (whole, rows), *operands)
+            _emit_tiles(builder, (lanes, height, False), (rows.type(0), whole), *operands)
+            _emit_tiles(builder, (lanes, min(height, 5), True), (whole, rows), *operands)
             builder.branch(done)
         builder.position_at_end(done)
 
@@ -61,14 +61,14 @@ def multiply_panel(sizes: Any, factors: Any, a: Any, b: Any, c: Any) -> Any:
     return types.void(triple, pair, triple, triple, triple), generate
 
 
-def _row_access(builder: Any, lanes: int, vectors: int, width: Any) -> tuple[Any, Any]:
+def _row_access(builder: Any, lanes: tuple[int, ...], width: Any) -> tuple[Any, Any]:
     """Functions that load and store the vectors of the row at an address."""
-    vector, index = ir.VectorType(DOUBLE, lanes), width.type
-    columns = [index(lanes * j) for j in range(vectors)]
+    vectors, index = [ir.VectorType(DOUBLE, count) for count in lanes], width.type
+    columns = [index(lanes[0] * j) for j in range(len(lanes))]
     if HAS_AVX512:
-        mask = first_lanes(builder, builder.sub(width, columns[-1]), lanes)
+        mask = first_lanes(builder, builder.sub(width, columns[-1]), lanes[-1])
     else:
-        columns[-1] = builder.sub(width, index(lanes))
+        columns[-1] = builder.sub(width, index(lanes[-1]))
 
     def places(address: Any) -> list[tuple[Any, bool]]:
         starts = [builder.add(address, builder.mul(column, index(8))) for column in columns]
@@ -78,7 +78,7 @@ def _row_access(builder: Any, lanes: int, vectors: int, width: Any) -> tuple[Any
     def load_row(address: Any) -> list[Any]:
         return [
             load_masked(builder, place, mask) if is_masked else load(builder, vector, place, 8)
-            for place, is_masked in places(address)
+            for vector, (place, is_masked) in zip(vectors, places(address), strict=True)
         ]
 
     def store_row(values: list[Any], address: Any) -> None:
@@ -93,18 +93,21 @@ def _row_access(builder: Any, lanes: int, vectors: int, width: Any) -> tuple[Any
 
 def _emit_tiles(builder: Any, tile: Any, span: Any, sizes: Any, factors: Any, *rest: Any) -> None:
     """A ragged tile repeats the last row in place of those beyond it, and stores it again."""
-    (lanes, vectors, height, is_ragged), (rows, width, depth), (a, b, c) = tile, sizes, rest
-    vector, index = ir.VectorType(DOUBLE, lanes), rows.type
-    load_row, store_row = _row_access(builder, lanes, vectors, width)
+    (lanes, height, is_ragged), (rows, width, depth), (a, b, c) = tile, sizes, rest
+    vectors, index = [ir.VectorType(DOUBLE, count) for count in lanes], rows.type
+    load_row, store_row = _row_access(builder, lanes, width)
 
     def at(address: Any, count: Any, stride: Any) -> Any:
         return builder.add(address, builder.mul(count, stride))
 
-    def add_products(left: Any, row: list[Any], slots: list[Any]) -> None:
+    def add_products(factor: Any, row: list[Any], slots: list[Any]) -> None:
         for right, total in zip(row, slots, strict=True):
-            add_product(builder, left, right, total)
+            add_product(builder, spread(builder, factor, right.type.count), right, total)
 
-    sums = [[slot(builder, vector) for _ in range(vectors)] for _ in range(height)]
+    def totals(slots: list[Any]) -> list[Any]:
+        return [load(builder, *pair) for pair in zip(vectors, slots, strict=True)]
+
+    sums = [[slot(builder, vector) for vector in vectors] for _ in range(height)]
     with counting(builder, span[0], span[1], height) as top:
         # Also for whole tiles, where it is a constant: LLVM would chain the rows' addresses.
         last = builder.sub(builder.sub(rows, top) if is_ragged else rows, index(1))
@@ -113,19 +116,21 @@ def _emit_tiles(builder: Any, tile: Any, span: Any, sizes: Any, factors: Any, *r
             for i in range(height)
         ]
         starts = [at(at(a[0], top, a[1]), row, a[1]) for row in own]
-        for total in itertools.chain(*sums):
-            store(builder, vector(None), total)
+        for slots in sums:
+            for vector, total in zip(vectors, slots, strict=True):
+                store(builder, vector(None), total)
         with counting(builder, index(0), depth) as k:
             right = load_row(at(b[0], k, b[1]))
             for start, slots in zip(starts, sums, strict=True):
                 entry = builder.inttoptr(at(start, k, a[2]), POINTER)
-                add_products(spread(builder, load(builder, DOUBLE, entry), lanes), right, slots)
-        alpha, beta = (spread(builder, factor, lanes) for factor in factors)
+                add_products(load(builder, DOUBLE, entry), right, slots)
+        alpha, beta = factors
         targets = [at(at(c[0], top, c[1]), row, c[1]) for row in own]
-        for total in itertools.chain(*sums):
-            store(builder, builder.fmul(alpha, load(builder, vector, total)), total)
-        with builder.if_then(builder.fcmp_ordered("!=", factors[1], factors[1].type(0))):
+        for slots in sums:
+            for value, total in zip(totals(slots), slots, strict=True):
+                store(builder, builder.fmul(spread(builder, alpha, value.type.count), value), total)
+        with builder.if_then(builder.fcmp_ordered("!=", beta, beta.type(0))):
             for target, slots in zip(targets, sums, strict=True):  # before any store that overlaps
                 add_products(beta, load_row(builder.add(target, c[2])), slots)
         for target, slots in zip(targets, sums, strict=True):
-            store_row([load(builder, vector, total) for total in slots], target)
+            store_row(totals(slots), target)

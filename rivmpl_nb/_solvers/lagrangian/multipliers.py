@@ -198,7 +198,7 @@ class Multipliers:
     def _step(self, progress: Progress) -> Step:
         was_whole = progress.steps > 0 and progress.last.size == 1.0
         goal = self.kernels.force() * _FORCING ** (2 if was_whole else 1)
-        goal *= 1.0 if self.kernels.terms else _FORCING**2
+        goal *= _FORCING**2 if was_whole and not self.kernels.terms else 1.0
         is_close = self.estimate.gap <= self.tol * abs(self.kernels.value)  # as was last verified
         is_close &= not self.kernels.blocks.is_flat.all()
         accuracy = Accuracy(goal, goal, progress.cg_limit, _RESOLUTION, is_close=is_close)
