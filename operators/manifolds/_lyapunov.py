@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from rivmpl_nb._linalg import (
-    EIGH_WORK_PER_ROW,
     Matrix,
     eigh,
+    eigh_workspace,
     gemm,
     gemm_nt,
     gemm_onto,
@@ -28,7 +28,7 @@ class LyapunovProjection(Manifold):
         k = shape[1]
         self.parity, self.normals = parity, np.empty(shape)
         self.axes, self.weights, self.first, self.second, self.third = np.empty((5, k, k))
-        self.spectrum, self.work = np.empty(k), np.empty(EIGH_WORK_PER_ROW * k)
+        self.spectrum, self.work = np.empty(k), eigh_workspace(k)
 
     def factorize_normal_space(self) -> None:
         spectrum, weights = self.spectrum, self.weights

@@ -6,11 +6,11 @@ import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import (
-    EIGH_WORK_PER_ROW,
     Matrix,
     combine,
     copy,
     eigh,
+    eigh_workspace,
     fill,
     gemm,
     gemm_nt,
@@ -42,7 +42,7 @@ class Orthonormal(RealOrComplex):
     def allocate(self, shape: Shape) -> None:
         self.square, self.root, self.multipliers = np.empty((3, self.r, self.r))
         self.moved = np.empty(shape)
-        self.eigenvalues, self.work = np.empty(self.r), np.empty(EIGH_WORK_PER_ROW * self.r)
+        self.eigenvalues, self.work = np.empty(self.r), eigh_workspace(self.r)
 
     def gram(self, x: Matrix, out: Matrix) -> None:
         gemm_tn(1.0, x, x, 0.0, out)

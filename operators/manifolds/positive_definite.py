@@ -5,7 +5,6 @@ import numpy as np
 
 from rivmpl_nb import _validate
 from rivmpl_nb._linalg import (
-    EIGH_WORK_PER_ROW,
     Indices,
     Matrix,
     cholesky,
@@ -13,6 +12,7 @@ from rivmpl_nb._linalg import (
     copy,
     dot,
     eigh,
+    eigh_workspace,
     fill,
     gemm,
     gemm_nt,
@@ -68,7 +68,7 @@ class PositiveDefinite(RealOrComplex):
 
     def allocate(self, shape: Shape) -> None:
         self.axes, self.root, self.scratch, self.whitened = (np.empty(shape) for _ in range(4))
-        self.eigenvalues, self.work = np.empty(self.n), np.empty(EIGH_WORK_PER_ROW * self.n)
+        self.eigenvalues, self.work = np.empty(self.n), eigh_workspace(self.n)
 
     def project(self, x: Matrix, u: Matrix, out: Matrix) -> None:
         symmetrize(u, out)

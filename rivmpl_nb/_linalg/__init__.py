@@ -1,11 +1,11 @@
 """Linear algebra for compiled code, on C-ordered float64 matrices. Nothing here allocates."""
 
 from .factorizations import (
-    EIGH_WORK_PER_ROW,
     cholesky,
     cholesky_inverse,
     cholesky_solve,
     eigh,
+    eigh_workspace,
     inverse_cholesky,
     singular_values,
     solve_in_place,
@@ -33,7 +33,6 @@ from .vectors import (
 )
 
 __all__ = [
-    "EIGH_WORK_PER_ROW",
     "EPS",
     "Indices",
     "Matrix",
@@ -48,6 +47,7 @@ __all__ = [
     "distance",
     "dot",
     "eigh",
+    "eigh_workspace",
     "fill",
     "flat",
     "gemm",

@@ -13,10 +13,8 @@ from .._compile import compiled_as
 from .fortran import NO, THIN_VECTORS, TRANSPOSE, UPPER, VECTORS, routine
 from .vectors import Indices, Matrix, dot
 
-EIGH_WORK_PER_ROW = 34  # the block size plus 2, as dsyev recommends
-
-_dgesdd, _dgesv, _dpotrf, _dpotri, _dsyev, _dtrtri = (
-    routine("lapack", name) for name in ("dgesdd", "dgesv", "dpotrf", "dpotri", "dsyev", "dtrtri")
+_dgesdd, _dgesv, _dpotrf, _dpotri, _dsyevd, _dtrtri = (
+    routine("lapack", name) for name in ("dgesdd", "dgesv", "dpotrf", "dpotri", "dsyevd", "dtrtri")
 )
 
 
@@ -83,9 +81,15 @@ def inverse_cholesky(a: Matrix) -> bool:
     return True
 
 
+def eigh_workspace(n: int) -> Matrix:
+    """dsyevd's documented minimum with room to work in blocks, and then that of its integers."""
+    return np.empty(2 * n * n + 6 * n + 1 + 32 * n + 5 * n + 3)
+
+
 def _eigh(a: Matrix, values: Matrix, work: Matrix) -> bool:
     n = a.shape[0]
-    return _dsyev((VECTORS, UPPER, n, a, n, values, work, work.size)) == 0
+    reals, integers = work.size - (5 * n + 3), 5 * n + 3
+    return _dsyevd((VECTORS, UPPER, n, a, n, values, work, reals, work[reals:], integers)) == 0
 
 
 @compiled_as(_eigh)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import cython_lapack
 
 from rivmpl_nb import _linalg
-from rivmpl_nb._linalg import EIGH_WORK_PER_ROW, svd_workspace
+from rivmpl_nb._linalg import eigh_workspace, svd_workspace
 from rivmpl_nb._linalg.fortran import INTEGER, UPPER, routine
 
 from .compiled import both_sides
@@ -49,7 +49,7 @@ def test_eigh(eigh):
     for n in SIZES:
         a, values = positive_definite(n) - n * np.eye(n), np.empty(n)
         rows = a.copy()
-        assert eigh(rows, values, np.empty(EIGH_WORK_PER_ROW * n))
+        assert eigh(rows, values, eigh_workspace(n))
         assert_allclose(rows.T * values @ rows, a, atol=1e-10)
         assert_allclose(values, np.linalg.eigvalsh(a), atol=1e-10)
     values = np.empty(3)

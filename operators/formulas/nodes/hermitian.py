@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rivmpl_nb._compile import kernel
-from rivmpl_nb._linalg import EIGH_WORK_PER_ROW, EPS, Matrix, eigh, fill, gemm, gemm_nt, gemm_tn
+from rivmpl_nb._linalg import EPS, Matrix, eigh, eigh_workspace, fill, gemm, gemm_nt, gemm_tn
 
 from ..._matrices import symmetrize
 from ..._protocol import Shape
@@ -31,7 +31,7 @@ class _InEigenbasis(OnStack):
         super().allocate(shape)
         self.axes, self.weights = np.empty((2, *shape))  # the eigenvectors are rows
         self.spectra = np.empty((self.count, self.n))
-        self.spectrum, self.work = np.empty(self.n), np.empty(EIGH_WORK_PER_ROW * self.n)
+        self.spectrum, self.work = np.empty(self.n), eigh_workspace(self.n)
 
     def decompose(self, a: Matrix, spectrum: Matrix) -> None:
         """Replace the symmetric `a` with its eigenvectors."""

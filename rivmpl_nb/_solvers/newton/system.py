@@ -124,6 +124,9 @@ class NewtonSystem:
     def finds_negative_curvature(self, right: Matrix, orders: Orders) -> bool:
         """If so, `vectors.search` has it. `right` is random."""
         is_cheap = self.has_factor and self.price <= max(orders.limit, 2.0 * self.cost.step)
+        is_cheap = is_cheap and bool(
+            self.structure and self.structure.is_exact
+        )  # or it tells nothing
         if is_cheap or (self.has_factor and self.kernels.bounds):
             found = self.with_fresh_factor(right, orders)
             if not found.is_direct or found.damping == orders.damping:
