@@ -12,6 +12,8 @@ KINDS = {
     "a saddle on a curved constraint": ("saddles", 80141),
     "a gap that is lost far along a ray": ("infeasible", 50555),
     "a norm whose gradient vanishes": ("awkward", 90142),
+    "a flat entry beside entries that are larger than x": ("saddles", 90459),
+    "a faint maximum beside a strong one": ("awkward", 90148),
 }
 
 

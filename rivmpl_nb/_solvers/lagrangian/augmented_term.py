@@ -90,11 +90,15 @@ class AugmentedTerm(Compiled):
             linear, square = multiplier(self.image, self.y, self.z, sigma, self.shifted, self.xi)
             weighted = square
         state["mismatch"], state["dual_gain"] = math.sqrt(square), sigma * weighted
-        is_blurred = state["is_weighted"] or sigma > _BLURRING * state["unit"]
-        if is_blurred and not term.is_constraint:
-            beta = max(_RESTATING * sigma, 2.0 * term.weak_convexity)
-            self.take_witness(self.z, self.xi, beta, self.change, term.scratch)
+        self.sharpen_xi()
         return term.theta(self.z) + linear + 0.5 * sigma * weighted
+
+    def sharpen_xi(self) -> None:
+        term, state = self.term, self.state[0]
+        is_blurred = state["is_weighted"] or state["sigma"] > _BLURRING * state["unit"]
+        if is_blurred and not term.is_constraint:
+            beta = max(_RESTATING * state["sigma"], 2.0 * term.weak_convexity)
+            self.take_witness(self.z, self.xi, beta, self.change, term.scratch)
 
     def take_prox(self) -> None:
         step = 1.0 / self.state[0]["sigma"]
@@ -105,6 +109,8 @@ class AugmentedTerm(Compiled):
         """Set what `evaluate` left out."""
         if self.has_envelope:
             self.take_prox()
+            if not self.is_separable:  # clipping loses no digits
+                self.sharpen_xi()
 
     def take_witness(self, at: Matrix, y: Matrix, sigma: float, shifted: Matrix, z: Matrix) -> None:
         """z = prox(at + y / sigma) and its xi, with one prox for each value of the weights."""

@@ -1,6 +1,7 @@
 """Tells a saddle from a minimum, where the gradient cannot."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -32,17 +33,25 @@ def follow_negative_curvature(
             break
         found = system.vectors.search / kernels.length(system.vectors.search)
         curvature = _fall_of_slope(kernels, found)
-        if _descend(newton, found, curvature, rounding):
-            return True
-        # An entry without curvature has a huge unit, and its higher derivatives may spoil the move.
-        if (is_wild := np.abs(found) * scaling.length() > 10.0 * scaling.norm()).any():
-            kernels.lagrangian.project(found * ~is_wild, found)
-            if _descend(newton, found, _fall_of_slope(kernels, found), rounding):
+        for direction in _ever_tamer(found, 10.0 * scaling.norm() / scaling.length()):
+            kernels.lagrangian.project(direction.copy(), direction)
+            if _descend(newton, direction, _fall_of_slope(kernels, direction), rounding):
                 return True
         damping = 2.0 * max(curvature, damping)  # so that the next direction bends more
     if kernels.bounds:
         kernels.lagrangian.reevaluate()
     return False
+
+
+def _ever_tamer(direction: np.ndarray, usual: float) -> Iterator[np.ndarray]:
+    """Itself, and then without its largest entries, a decade at a time, down to the usual size.
+
+    An entry without curvature has a huge unit, and its higher derivatives may spoil the move.
+    """
+    yield direction.copy()
+    while math.inf > (largest := np.abs(direction).max()) > usual:
+        direction = direction * (np.abs(direction) <= max(0.1 * largest, usual))
+        yield direction.copy()
 
 
 def _fall_of_slope(kernels: Kernels, direction: np.ndarray) -> float:
