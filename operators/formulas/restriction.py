@@ -12,6 +12,7 @@ import numpy as np
 from rivmpl_nb._compile import is_library
 from rivmpl_nb._linalg import Indices
 
+from .._adapters import as_operator
 from .._matrices import columns_of, is_stored
 from .._protocol import Shape
 from ..mappings.composition import Composition
@@ -32,7 +33,9 @@ def on_rows(operator: Any, shape: Shape, rows: Indices) -> Any:
         inner = on_rows(operator.inner, shape, rows)
         return None if inner is None else Composition(operator.outer, inner)
     if not isinstance(operator, Planned):
-        return operator.on_rows(rows)
+        part, role = operator.on_rows(rows), getattr(operator, "role", None)  # an adapter has one
+        name = f"the result of {type(operator).__name__}.on_rows"
+        return as_operator(name, part, role) if role and part is not None else part
     if (plan := _plan_on_rows(operator.plan(shape), rows)) is None:
         return None
     restricted: Any = copy.copy(operator)

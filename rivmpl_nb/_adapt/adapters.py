@@ -20,7 +20,6 @@ from .._compile.internals import is_jitclass_instance, jitclass_methods
 from .._compile.members import private_copy, shallow_copy
 from .._linalg import EPS, Indices, Matrix, axpy, combine, difference, fill, norm, scale
 from ..operators import _patterns
-from ..operators._adapters import as_operator
 from ..operators._in_python import trial_point
 from ..operators._protocol import (
     Manifold,
@@ -105,11 +104,9 @@ class Adapter(Operator):
         return _patterns.union([pattern, _patterns.transposed(pattern)], shape)
 
     def on_rows(self, rows: Indices) -> Any:
-        if self.role is Manifold or not self.declared.get("on_rows"):
-            return None
-        if (part := self.original.on_rows(rows.copy())) is None:
-            return None
-        return as_operator(f"the result of {type(self).__name__}.on_rows", part, self.role)
+        """As the user gives it, not yet adapted."""
+        is_offered = self.role is not Manifold and self.declared.get("on_rows")
+        return self.original.on_rows(rows.copy()) if is_offered else None
 
     def unused_methods(self) -> list[str]:
         """A sentence on each that has a name of the protocol, but other parameters."""

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from .._adapt.adapters import Adapter
 from .._linalg import Matrix
 from ..operators._protocol import Mapping
+from ..operators.formulas.restriction import on_rows
 from .probe import Probe, size
 
 _PAIRS = 20
@@ -21,7 +23,9 @@ def check_declared_convexity(probe: Probe, x: Matrix) -> None:
 def check_on_rows(probe: Probe, x: Matrix) -> None:
     """For a smooth term, a mapping or a regularizer."""
     rows = np.sort(probe.rng.permutation(len(x))[: (len(x) + 1) // 2])
-    if not hasattr(probe.operator, "original") or (part := probe.operator.on_rows(rows)) is None:
+    if not isinstance(probe.operator, Adapter):
+        return
+    if (part := on_rows(probe.operator, x.shape, rows)) is None:
         return
     padded = np.zeros_like(x)
     padded[rows] = x[rows]

@@ -28,6 +28,7 @@ class Verified:
         """`build` makes the compiled method, when it is first needed."""
         self.parts, self.build, self.monitor = parts, build, parts.monitor
         self.state, self.work = self.monitor.state, 0.0  # the second is the compiled method's
+        self.has_constraints = any(term.is_constraint for term in self.monitor.model.terms)
         self.in_x = False  # the method of multipliers took the last step
         self.estimate = Estimate(math.inf)  # of the last verification
 
@@ -114,13 +115,15 @@ class Verified:
 
     def finish_in_x(self) -> Steps:
         """By Newton's method, from the model's point, which is the run's."""
-        method, monitor = self.multipliers, self.monitor
         yield
-        is_certified = monitor.residuals() <= monitor.tol
-        self.hand_over(VERIFYING_LEVEL if is_certified else NEARBY_LEVEL, monitor.x)
-        method.measure()
-        status = yield from method.minimize(self.spent, is_certified)
-        self.estimate = method.estimate
+        is_certified = self.monitor.residuals() <= self.monitor.tol
+        self.hand_over(VERIFYING_LEVEL if is_certified else NEARBY_LEVEL, self.monitor.x)
+        return (yield from self.minimize_in_x(is_certified))
+
+    def minimize_in_x(self, is_certified: bool = False) -> Steps:
+        self.multipliers.measure()
+        status = yield from self.multipliers.minimize(self.spent, is_certified)
+        self.estimate = self.multipliers.estimate
         return status
 
     def is_verified(self, x: Matrix, fun: float) -> bool:
