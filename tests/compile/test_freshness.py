@@ -115,8 +115,11 @@ def test_new_values_and_array_layouts_compile_nothing(folder, compiled):
 def test_a_new_weight_size_or_data_set_compiles_nothing(compiled):
     rng = np.random.default_rng(0)
     for data in (rng.standard_normal((9, 6)), sparse.eye_array(6)):
-        for weight in (0.1, 0.0):  # with no term left, the subproblem has a solver of its own
-            rv.solve(rv.problems.group_sparse_pca(data, 2, weight, weight), max_iter=2)
+        # One column has products of its own, and with no term left the subproblem has its solver.
+        for rank, weight in ((1, 0.1), (2, 0.1), (2, 0.0)):
+            rv.solve(rv.problems.group_sparse_pca(data, rank, weight, weight), max_iter=2)
+    # A square x can end with Newton's method, whose preconditioner is compiled on first need.
+    rv.solve(rv.problems.group_sparse_pca(rng.standard_normal((4, 3)), 3, 0.2, 3.0))
     compiled.clear()
     frozen = rng.standard_normal((5, 7))
     frozen.flags.writeable = False
