@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import gc
 import hashlib
 import pickle
 import sys
@@ -179,11 +178,11 @@ def _load_or_compile(content: str | None, build: Callable[[], Entry], library_on
     if serializing and not serializing.use_fresh_symbols():
         serializing = None
     if not content:
-        return _compile(build)
+        return build()
     with cache.claim(key):
         if (payload := cache.read(key)) and (entry := _load(payload, library_only)):
             return entry  # another process has made it meanwhile
-        _store(key, entry := _compile(build))
+        _store(key, entry := build())
     return entry
 
 
@@ -197,16 +196,6 @@ def _load(payload: bytes, library_only: bool) -> Entry | None:
     except Exception as error:
         warn_uncached(f"an entry did not load ({error!r})")
         return None
-
-
-def _compile(build: Callable[[], Entry]) -> Entry:
-    collects = gc.isenabled()
-    gc.disable()  # Numba's millions of live objects make each collection slow, and it finds little
-    try:
-        return build()
-    finally:
-        if collects:
-            gc.enable()
 
 
 def recall(content: str) -> bytes | None:

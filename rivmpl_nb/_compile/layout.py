@@ -9,7 +9,7 @@ from numba import types
 from numba.experimental import jitclass
 from numba.extending import is_jitted
 
-from . import calls, direct, entries, internals, packing, routes, strict
+from . import calls, direct, entries, internals, packing, routes
 from .entries import Entry, define, load_or_compile
 from .explain import CompileError, Misread, explain
 from .interface import SLOT_TYPES, Interface
@@ -64,6 +64,8 @@ class Layout:
     @functools.cached_property
     def jitclass(self) -> Any:
         """Built only when something has to be compiled."""
+        from . import strict  # so that the direct route needs none of Numba's stages
+
         lines, casts = ["def __init__(self, values):", "    pass"], {}
         for i, field in enumerate(self.fields):
             value = f"values[{i}]"

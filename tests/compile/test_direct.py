@@ -128,7 +128,7 @@ def test_indices_and_control_flow_mean_what_they_do_in_python(function):
 def of_numbers(out, s, t):
     out[0] = (s < t) + 2 * (s <= t) + 4 * (s > t) + 8 * (s >= t) + 16 * (s == t) + 32 * (s != t)
     out[1], out[2], out[3], out[4] = s + t, s - t, s * t, s / t
-    out[5], out[6], out[7], out[8] = min(s, t), max(s, t, 0), s**2, s**3
+    out[5], out[6], out[7], out[8] = min(1 * s, t), max(1 * s, t, 0), s**2, s**3
     out[9], out[10], out[11] = not s, 1 if s else 2.5, abs(1.0 * s) + abs(1 * t)
     out[12] = math.isnan(1.0 * s) + 2 * math.isfinite(1.0 * t) + 4 * math.isinf(1.0 * t)
     return -t

@@ -53,8 +53,9 @@ def _object_file(root: Routine, routines: list[Routine]) -> bytes:
     for routine in routines:
         linkage = "define " if routine is root else "define internal "
         lines[routine.symbol] = routine.definition.replace("define ", linkage, 1)
-    machine, module = _machine(), binding.parse_assembly("\n".join(lines.values()))
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    machine = _machine()
+    head = f'target triple = "{machine.triple}"', f'target datalayout = "{machine.target_data}"'
+    module = binding.parse_assembly("\n".join([*head, *lines.values()]))
     module.verify()
     tuning = binding.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization, tuning.slp_vectorization = True, False
