@@ -132,7 +132,7 @@ def test_the_graphical_lasso_does_not_depend_on_units(spread, scale):
     covariance = np.cov(
         np.cumsum(rng.standard_normal((3 * n, n)), axis=1).T / np.c_[1 : n + 1] ** 0.5
     )
-    expected = graphical_lasso(covariance, 0.1, tol=1e-8, enet_tol=1e-12)[1]
+    expected = graphical_lasso(covariance, 0.1, tol=1e-7, enet_tol=1e-10, max_iter=1000)[1]
     units = np.outer(*[scale * 10 ** rng.uniform(-spread, spread, n)] * 2)
     x = op.Identity()
     likelihood = (covariance * units * x).sum() - np.linalg.slogdet(x)[1]
