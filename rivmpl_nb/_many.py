@@ -131,6 +131,6 @@ def counted(items: Iterable[Any], total: int | None, progress: bool) -> Iterable
     """`items`, one for each solve, behind a progress bar if that is wanted."""
     if not progress:
         return items
-    from tqdm.auto import tqdm
+    from tqdm import tqdm  # text in notebooks too, like the bar of one solve
 
     return tqdm(items, total=total, desc="rivmpl", unit="solve")

@@ -14,7 +14,7 @@ from .passes import complement, multiplier, times, weighted_sums
 
 # Beyond this multiple of its unit, sigma costs xi more than five digits, and a second prox with a
 # sigma that is smaller by the other factor restores them.
-_BLURRING, _RESTATING = 1e5, 1e-6
+_LOSSY, _RESTATING = 1e5, 1e-6
 # Unless the prox is a projection, weights are powers of this, since each value costs a prox.
 WEIGHT_RATIO = 30.0
 
@@ -95,8 +95,8 @@ class AugmentedTerm(Compiled):
 
     def sharpen_xi(self) -> None:
         term, state = self.term, self.state[0]
-        is_blurred = state["is_weighted"] or state["sigma"] > _BLURRING * state["unit"]
-        if is_blurred and not term.is_constraint:
+        has_lost_digits = state["is_weighted"] or state["sigma"] > _LOSSY * state["unit"]
+        if has_lost_digits and not term.is_constraint:
             beta = max(_RESTATING * state["sigma"], 2.0 * term.weak_convexity)
             self.take_witness(self.z, self.xi, beta, self.change, term.scratch)
 

@@ -38,7 +38,7 @@ _EXACT_FIT = 1e-3  # of tol, for each entry of x
 _SMALL, _LAST_DIGITS = 2500, 60  # entries of x, and the Newton steps that they are worth
 _FAR_ABOVE = 1e6  # its rounding errors: for such a gradient their size need not be up to date
 _RETREATS = 2
-_LUCK = 20.0  # tol: near the end, a smaller gain is not passed on
+_SMALL_GAIN = 20.0  # tol: near the end, a smaller gain is not passed on
 
 
 class Multipliers:
@@ -271,7 +271,7 @@ class Multipliers:
             kernels, self.scaling, self.rounding
         ):
             return None
-        if follow_negative_curvature(self.newton, self.rounding, kernels.cost.moment, 0.0):
+        if follow_negative_curvature(self.newton, self.rounding, kernels.cost.negligible, 0.0):
             return None
         if self.retreats >= _RETREATS:
             return Status.STALLED if self.was_feasible else Status.INFEASIBLE
@@ -293,9 +293,9 @@ class Multipliers:
     def offer(self, fun: float) -> bool:
         """Hand the run the point if it is better. With constraints, every point is the latest.
 
-        Near the end the objective goes up and down, and a lucky point would bar all later ones.
+        Near the end the objective goes up and down, and one low point would bar all later ones.
         """
-        monitor, allowed = self.monitor, _LUCK * self.tol * abs(fun)
+        monitor, allowed = self.monitor, _SMALL_GAIN * self.tol * abs(fun)
         if self.is_constrained:
             is_due = fun <= monitor.run.target or monitor.run.ftol >= 0.0
             is_feasible = is_due and self.scaling.violation() <= self.tol

@@ -64,7 +64,7 @@ class Recession:
                 direction *= free
             system.linearize(0.0)
             kernels.hessian.multiply(direction, product, 0.0)
-            goal, limit = 1e-6 * kernels.force(product), kernels.cost.moment
+            goal, limit = 1e-6 * kernels.force(product), kernels.cost.negligible
             system.solve(product, Orders(_FLAT, goal, goal, 0.0, 0.0, length, limit), False)
             direction -= system.vectors.step
         kernels.lagrangian.reevaluate()

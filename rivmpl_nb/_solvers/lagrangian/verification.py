@@ -22,10 +22,10 @@ _MOVED_ZEROS = 10.0  # the norm of the entries that are zero at only one of the 
 UNEXPLAINED = 5.0  # the gain within one length of x of the gradient that Newton's steps left
 ZERO = 10.0  # rounding errors: an objective this small is zero, and has no relative error
 
-# It goes on towards machine precision for a moment, or for this share of the solve's work, which
-# exposes the flattest directions. One step that was solved well is always required.
+# It goes on towards machine precision for a negligible time, or for this share of the solve's work,
+# which exposes the flattest directions. One step that was solved well is always required.
 _SHARE_OF_WORK = 0.1
-_OVERTIME = 10.0  # moments, for which kinks that cut its steps may prolong it
+_OVERTIME = 10.0  # times a negligible time, for which kinks that cut its steps may prolong it
 _MOST_STEPS, _IDLE_STEPS = 60, 3
 _REQUIRED, _WISHED = 0.03, 1e-5  # the residual of its systems, over the gradient
 _QUIET = 10.0  # tol: a larger gradient is first lowered, since its damping hides flat directions
@@ -54,11 +54,11 @@ class _Verification:
         self.newton, self.penalties, self.scaling = newton, penalties, newton.scaling
         self.kernels = kernels = newton.kernels
         self.point, self.fun, self.tol = kernels.x.copy(), fun, kernels.tol
-        self.grace = kernels.work + kernels.cost.moment  # a limit does not hide a certificate
-        self.budget = max(kernels.cost.moment, _SHARE_OF_WORK * spent)
+        self.grace = kernels.work + kernels.cost.negligible  # a limit does not hide a certificate
+        self.budget = max(kernels.cost.negligible, _SHARE_OF_WORK * spent)
         self.deadline, self.cg_limit = kernels.work + self.budget, max(1000.0, 2.0 * spent)
         self.rounding = measure_rounding(kernels, self.scaling)
-        self.overtime = _OVERTIME * kernels.cost.moment
+        self.overtime = _OVERTIME * kernels.cost.negligible
         # From the whole of a step that a kink cut. A large problem cannot wait for an uncut one,
         # and takes this with any later gradient that is small enough.
         self.foreseen: Estimate | None = None
@@ -79,7 +79,7 @@ class _Verification:
             idle = idle + 1 if is_idle else 0
             if step.size < CUT and not step.is_at_floor and kernels.work < overtime:
                 # The multipliers are still wrong, which hides an error along flat directions.
-                self.deadline = max(self.deadline, kernels.work + kernels.cost.moment)
+                self.deadline = max(self.deadline, kernels.work + kernels.cost.negligible)
             has_time = kernels.work < self.deadline
             is_telling = accuracy.is_plain and step.is_solved
             if not is_telling and self.foreseen and kernels.work > self.grace + self.overtime:

@@ -18,7 +18,7 @@ class DualTerm(Compiled):
         self.shifted = np.empty_like(self.term.image)  # F + zeta / beta
         # With more kinks than x has entries, the dual is flat in most directions.
         is_separable = getattr(self.term.regularizer, "is_entrywise_norm", False)
-        self.is_crowded = is_separable and self.term.image.size > unknowns
+        self.has_many_kinks = is_separable and self.term.image.size > unknowns
         self.has_secants = False  # `term.scratch` holds the diagonal W / beta + ridge
 
     def part(self, vector: Matrix) -> Matrix:

@@ -24,7 +24,7 @@ from .surrogate import Surrogate
 # Where the allowed gap is within this many rounding errors, it no longer tells a good step from a
 # bad one, and the dual gradient must be below this share of the step. Both trade Newton steps
 # against outer iterations near the end.
-_BLURRED, _BLURRED_ERROR = 3.0, 0.1
+_ROUNDED, _ROUNDED_ERROR = 3.0, 0.1
 
 
 class Subproblem(Compiled):
@@ -132,10 +132,10 @@ class Subproblem(Compiled):
         return allowed + self.scales.rounding()
 
     def is_accurate(self, mu: float) -> bool:
-        """The inexactness test. Where rounding blurs the gap, the dual gradient decides."""
+        """The inexactness test. Where rounding hides the gap, the dual gradient decides."""
         allowed = self.allowed_gap(mu)
-        blurred = allowed < _BLURRED * self.scales.rounding()
-        is_vague = blurred and self.error() > _BLURRED_ERROR * math.sqrt(self.square)
+        is_rounded = allowed < _ROUNDED * self.scales.rounding()
+        is_vague = is_rounded and self.error() > _ROUNDED_ERROR * math.sqrt(self.square)
         return self.gap <= allowed and not is_vague
 
     def write_witnesses(self) -> None:
@@ -153,7 +153,7 @@ class Subproblem(Compiled):
     def use_secants(self, ridge: float, first: Matrix, second: Matrix) -> None:
         """After `linearize`. `first` and `second` are dual vectors to overwrite."""
         for dual in self.duals:
-            if dual.is_crowded:
+            if dual.has_many_kinks:
                 gradient = dual.part(self.gradient)
                 dual.use_secants(gradient, ridge * dual.unit, dual.part(first), dual.part(second))
 
