@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 
 import rivmpl_nb as rv
 from rivmpl_nb import operators as op
+from rivmpl_nb._solvers.lagrangian import verified
 
 X = op.Identity()
 
@@ -129,3 +130,15 @@ def test_definite_matrices_do_not_depend_on_their_conditioning(decades):
     result = rv.solve(problem, np.eye(12) / np.trace(covariance))
     assert result.success and result.n_cg < 300
     assert_allclose(axes.T @ result.x @ axes, np.eye(12), atol=1e-3)
+
+
+def test_max_iter_bounds_the_cg_steps_in_x_too(monkeypatch):
+    """Or a problem without a minimum, whose every Newton step takes thousands, runs for hours."""
+    line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(30, 30))
+    problem = rv.Problem(op.Grassmann(900, 5), op.TraceQuadratic(sparse.kronsum(line, line)))
+    whole = rv.solve(problem, random_state=0)
+    monkeypatch.setattr(verified, "_LEAST_CG", 0)
+    monkeypatch.setattr(verified, "_PATIENCE", 0)
+    monkeypatch.setattr(verified, "_CG_PER_ITERATION", 0.01)
+    result = rv.solve(problem, max_iter=1000, random_state=0)
+    assert whole.success and result.status is rv.Status.MAX_ITER and result.nit < whole.nit

@@ -20,6 +20,8 @@ from .verification import Estimate
 
 FAILED = (Status.STALLED, Status.PRECISION_LIMIT)  # how Newton's method gives up
 _PRODUCTS_PER_STEP = 0.4  # a step of CG in a dual spares f, and is that much cheaper
+# The limit on CG steps in x: for each iteration allowed, at least, and in negligible times.
+_CG_PER_ITERATION, _LEAST_CG, _PATIENCE = 3, 30_000, 1000.0
 FAILURES = 2  # after so many, the solve does too
 
 
@@ -61,10 +63,18 @@ class Verified:
                 try:
                     while state["nit"] < 0 or self.monitor.has_room():
                         next(steps)
+                        if self.monitor.is_running() and self.is_cg_spent():
+                            state["status"] = MAX_ITER
                 except StopIteration as end:
                     if end.value is Status.CONVERGED or self.monitor.is_running():
                         state["status"] = end.value.value
             yield
+
+    def is_cg_spent(self) -> bool:
+        """One iteration in x can take thousands of CG steps, so `max_iter` bounds those too."""
+        run = self.monitor.run
+        least = max(_LEAST_CG, _PATIENCE * self.parts.cost.negligible)
+        return run.counts_in_x[2] > max(least, _CG_PER_ITERATION * run.max_iter)
 
     def steps(self) -> Steps:
         monitor, failures = self.monitor, 0
