@@ -23,9 +23,8 @@ def check_declared_convexity(probe: Probe, x: Matrix) -> None:
 def check_on_rows(probe: Probe, x: Matrix) -> None:
     """For a smooth term, a mapping or a regularizer."""
     rows = np.sort(probe.rng.permutation(len(x))[: (len(x) + 1) // 2])
-    if not isinstance(probe.operator, Adapter):
-        return
-    if (part := on_rows(probe.operator, x.shape, rows)) is None:
+    is_users = isinstance(probe.operator, Adapter)
+    if not is_users or (part := on_rows(probe.operator, x.shape, rows)) is None:
         return
     padded = np.zeros_like(x)
     padded[rows] = x[rows]
