@@ -73,3 +73,8 @@ def test_highs_agrees_with_the_planted_verdict_of_linear_programs(family):
             assert found.success and found.fun < -1e5
         else:
             assert max(case.errors(found.x).values()) <= 1
+
+
+def test_an_entry_that_has_shrunk_by_many_decades_does_not_make_x_count_as_zero():
+    case = FAMILIES["fits"](300054)
+    assert lies(case, rv.solve(case.problem, case.x0, random_state=300054)) == []

@@ -89,7 +89,10 @@ class Multipliers:
             noise = max(self.rounding.value, measure_rounding(self.kernels, self.scaling).value)
             if noise > -0.1 * self.tol * fun > 0.0:
                 return True
-        return self.estimate.move is not None and self.scaling.forgets_start(self.estimate.move)
+        move, fall = self.estimate.move, self.monitor.state["first_fun"] - fun
+        return move is not None and self.scaling.forgets_start(
+            move, fall * (not self.is_constrained)
+        )
 
     def is_exact_fit(self) -> bool:
         """Whether a lone term is at theta's own minimum, but for a tiny change of x.

@@ -49,13 +49,18 @@ class Scaling:
     def norm(self) -> float:
         return max(self.kernels.norm(self.x), self.least_norm)
 
-    def forgets_start(self, move: Matrix) -> bool:
-        """If x counted as zero, but a last move shows it to have settled at a size of its own."""
+    def forgets_start(self, move: Matrix, fall: float) -> bool:
+        """If x counted as zero, but a last move shows it to have settled at a size of its own.
+
+        Nor is it zero if a move that small would change the objective by more than it has fallen.
+        """
         length = self.kernels.length(self.x)
         is_small = _LEAST_SIZE * self.least_length < length < self.least_length
-        if is_settled := is_small and self.kernels.length(move) < _SETTLED * length:
+        is_settled = is_small and self.kernels.length(move) < _SETTLED * length
+        is_stale = 0.0 < length < self.least_length and self.least_length**2 > fall > 0.0
+        if is_settled or is_stale:
             self.peaks[:], self.least_length, self.least_norm = np.abs(self.x), 0.0, 0.0
-        return is_settled
+        return is_settled or is_stale
 
     def violation(self, with_slack: bool = False) -> float:
         return self.rows.violation(self.length(), with_slack) if self.kernels.constraints else 0.0

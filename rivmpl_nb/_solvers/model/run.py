@@ -27,6 +27,7 @@ _STATE = np.dtype(
         ("abort", "i8"),  # set by Python to end the chunk at once
         ("is_paused", "i8"),  # code is being compiled, which takes no time of the solve
         ("paused", "f8"),  # seconds
+        ("first_fun", "f8"),
         ("gradient_scale", "f8"),
         ("strictness", "f8"),  # by which the published scales are divided
         ("gap", "f8"),
@@ -83,6 +84,7 @@ class Run(Compiled):
             return
         change = abs(fun - self.fun) / max(1.0, abs(fun))
         state["step"] = distance(x, self.x) if state["nit"] >= 0 else 0.0
+        state["first_fun"] = state["first_fun"] if state["nit"] >= 0 else fun
         copy(x, self.x)
         self.fun = fun
         state["nit"] += 1
