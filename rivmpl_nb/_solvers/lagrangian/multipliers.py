@@ -9,6 +9,7 @@ from collections.abc import Generator
 
 import numpy as np
 
+from ..._linalg import EPS
 from ..result import Status
 from .curvature import follow_negative_curvature
 from .kernels import Kernels
@@ -90,9 +91,8 @@ class Multipliers:
             if noise > -0.1 * self.tol * fun > 0.0:
                 return True
         move, fall = self.estimate.move, self.monitor.state["first_fun"] - fun
-        return move is not None and self.scaling.forgets_start(
-            move, fall * (not self.is_constrained)
-        )
+        is_telling = not self.is_constrained and abs(fun) > EPS * fall  # or it has fallen to zero
+        return move is not None and self.scaling.forgets_start(move, fall * is_telling)
 
     def is_exact_fit(self) -> bool:
         """Whether a lone term is at theta's own minimum, but for a tiny change of x.
