@@ -16,7 +16,7 @@ from .scaling import Scaling
 # The damping is a factor times the gradient over the length of x, which keeps the convergence
 # quadratic where minimizers are not isolated. Full steps lower the factor, and short ones raise it.
 _FIRST_FACTOR, _LEAST_FACTOR, _MOST_FACTOR, _CHANGE = 1e-2, 1e-3, 1e6, 4.0
-FULL, CUT = 0.7, 0.5  # sizes of a step
+FULL, CUT, _LEAST_CUT = 0.7, 0.5, 0.25  # sizes of a step
 _FLAT = 0.25  # the share of its slope at which a line search ends: inside the first kink
 _CLOSE_FACTOR = 0.3  # near a minimizer, where much less would let x drift along a symmetry
 _LONGEST = 1e3  # step that a line search tries
@@ -147,7 +147,9 @@ class Newton:
 
     def _adapt(self, step: Step, reweighting: float, outcome: float) -> None:
         is_bounded = outcome == CONCAVE or (outcome == TOO_LONG and self.trust < math.inf)
-        self.trust = (2.0 * step.move or math.inf) if is_bounded else _CHANGE * self.trust
+        # A kink that cuts the step says nothing against the model, so the radius falls only so far.
+        reached = step.move * max(1.0, _LEAST_CUT / step.size) if step.size else 0.0
+        self.trust = (2.0 * reached or math.inf) if is_bounded else _CHANGE * self.trust
         size = step.size
         change = 1.0 / _CHANGE if size > FULL else CUT / max(size, CUT / _CHANGE)
         most = 1.0 if self.is_reweighted else _MOST_FACTOR
