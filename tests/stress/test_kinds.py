@@ -14,6 +14,7 @@ KINDS = {
     "a norm whose gradient vanishes": ("awkward", 90142),
     "a flat entry beside entries that are larger than x": ("saddles", 90459),
     "a faint maximum beside a strong one": ("awkward", 90148),
+    "an exact fit that is still gaining digits": ("truth", 404114),
 }
 
 

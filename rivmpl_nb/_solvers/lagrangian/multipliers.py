@@ -102,7 +102,9 @@ class Multipliers:
         """
         kernels, part = self.kernels, self.kernels.terms[:1]
         excess = self.lagrangian.objective() - self.lower_bound
-        has_had_chance = self.has_stalled or self.newton.count >= _LAST_DIGITS
+        last = self.newton.last
+        is_gaining = last.force < 0.5 * last.force_before and not last.is_at_floor
+        has_had_chance = self.has_stalled or (self.newton.count >= _LAST_DIGITS and not is_gaining)
         if excess == math.inf or (kernels.x.size <= _SMALL and not has_had_chance):
             return False
         sizes = np.abs(kernels.x) + 1e-6 * self.scaling.peaks
