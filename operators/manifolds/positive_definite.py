@@ -91,7 +91,7 @@ class PositiveDefinite(RealOrComplex):
         if not (math.isfinite(dot(out, out)) and (cholesky(self.axes) or self.lift(x, out))):
             fill(math.nan, out)
 
-    def shift(self, x: Matrix, amount: float, out: Matrix) -> None:
+    def _shift(self, x: Matrix, amount: float, out: Matrix) -> None:
         """The lower triangle of X + amount I."""
         symmetrize(x, out)
         for i in range(self.n):
@@ -102,8 +102,8 @@ class PositiveDefinite(RealOrComplex):
     def lift(self, x: Matrix, out: Matrix) -> bool:
         """With X = L L^T, the eigenvalues are those of L^-1 (X + V) L^-T."""
         root, inverse, least = self.root, self.scratch, _LEAST_EIGENVALUE * norm(out)
-        self.shift(x, -least, root)
-        self.shift(x, 0.0 if cholesky(root) else least, root)
+        self._shift(x, -least, root)
+        self._shift(x, 0.0 if cholesky(root) else least, root)
         copy(root, inverse)
         if not (cholesky(root) and inverse_cholesky(inverse)):
             return False

@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from rivmpl_nb._linalg import Matrix
+from rivmpl_nb._linalg import Matrix, clip
 from rivmpl_nb._threads import entrywise
 
 from .._broadcast import per_entry, require_fit, spread
@@ -17,13 +17,6 @@ def _indicator(z: Matrix, lower: Matrix, upper: Matrix) -> float:
         is_outside = (z[i] < lower[i]) | (z[i] > upper[i])
         total += math.inf if is_outside else 0.0 * z[i]  # which passes a NaN on
     return total
-
-
-@entrywise
-def _project(z: Matrix, lower: Matrix, upper: Matrix, out: Matrix) -> None:
-    for i in range(z.size):
-        inside = upper[i] if z[i] > upper[i] else z[i]
-        out[i] = lower[i] if inside < lower[i] else inside
 
 
 @entrywise
@@ -66,7 +59,7 @@ class Box(Regularizer):
         return _indicator(z, self.lower, self.upper)
 
     def prox(self, z: Matrix, step: float, out: Matrix) -> None:
-        _project(z, self.lower, self.upper, out)
+        clip(z, self.lower, self.upper, out)
 
     def prox_jacobian(self, z: Matrix, step: float, d: Matrix, out: Matrix) -> None:
         _keep_inside(z, self.lower, self.upper, d, out)

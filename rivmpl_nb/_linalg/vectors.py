@@ -83,6 +83,14 @@ def copy_changes(a: Matrix, out: Matrix) -> float:
 
 
 @entrywise
+def clip(a: Matrix, lower: Matrix, upper: Matrix, out: Matrix) -> None:
+    """`out` may be `a`. NaN stays."""
+    for i in range(a.size):
+        inside = upper[i] if a[i] > upper[i] else a[i]
+        out[i] = lower[i] if inside < lower[i] else inside
+
+
+@entrywise
 def axpy(factor: float, a: Matrix, out: Matrix) -> None:
     """out += factor * a"""
     for i in range(out.size):

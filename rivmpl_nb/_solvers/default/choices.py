@@ -33,7 +33,7 @@ def _prepared(solver: Verified) -> Multipliers:
 
 
 def suits_interior_points(solver: Verified) -> bool:
-    if not (solver.parts.is_cold and solver.parts.problem._is_convex):
+    if not (solver.parts.is_cold and solver.parts.is_convex):
         return False
     applies = interior_point.applies(solver.multipliers)
     return applies and _prepared(solver).newton.system.price <= _LONG_ROUND
@@ -82,7 +82,7 @@ def needs_smoothing(solver: Verified) -> bool:
     monitor, model = solver.monitor, solver.monitor.model
     if not solver.parts.is_cold or len(model.terms) != 1:
         return False
-    if solver.parts.problem._is_convex or model.manifold.has_preconditioner:
+    if solver.parts.is_convex or model.manifold.has_preconditioner:
         return False
     solver.method.certify()
     monitor.residuals()

@@ -33,8 +33,8 @@ def follow_negative_curvature(
             break
         found = system.vectors.search / kernels.length(system.vectors.search)
         curvature = _fall_of_slope(kernels, found)
-        for direction in _ever_tamer(found, 10.0 * scaling.norm() / scaling.length()):
-            kernels.lagrangian.project(direction.copy(), direction)
+        for tamed in _ever_tamer(found, 10.0 * scaling.norm() / scaling.length()):
+            kernels.lagrangian.project(tamed, direction := np.empty_like(tamed))
             if _descend(newton, direction, _fall_of_slope(kernels, direction), rounding):
                 return True
         damping = 2.0 * max(curvature, damping)  # so that the next direction bends more
@@ -48,10 +48,10 @@ def _ever_tamer(direction: np.ndarray, usual: float) -> Iterator[np.ndarray]:
 
     An entry without curvature has a huge unit, and its higher derivatives may spoil the move.
     """
-    yield direction.copy()
+    yield direction
     while math.inf > (largest := np.abs(direction).max()) > usual:
         direction = direction * (np.abs(direction) <= max(0.1 * largest, usual))
-        yield direction.copy()
+        yield direction
 
 
 def _fall_of_slope(kernels: Kernels, direction: np.ndarray) -> float:

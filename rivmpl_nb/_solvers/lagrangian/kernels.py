@@ -22,7 +22,7 @@ class Kernels:
         monitor, twins, pairs = parts.monitor, parts.twins, parts.pairs
         self.monitor, self.twins, self.bounds, self.cost = monitor, twins, parts.bounds, parts.cost
         self.difference_steps, self.tol = parts.steps, monitor.tol
-        self.is_convex = parts.problem._is_convex
+        self.is_convex = parts.is_convex
         self.x, self.gradient = lagrangian.point, lagrangian.gradient
         self.state, self.terms = lagrangian.state[0], list(lagrangian.terms)
         self._probes: dict[int, Probes] = {}

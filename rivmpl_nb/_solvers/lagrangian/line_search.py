@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ..._compile import Compiled, Interface
-from ..._linalg import Matrix, copy, dot, scale
+from ..._linalg import Matrix, clip, copy, dot, scale
 from ..._threads import entrywise
 from ...operators._protocol import Manifold
 from ..model.run import Run
 from .function import Lagrangian
-from .passes import clip, slope_within
+from .passes import slope_within
 
 _ARMIJO, _TRIALS = 1e-4, 30
 _FIRST_MOVE = 0.5  # of the length of x: a retraction bends longer ones out of their direction
@@ -84,7 +84,7 @@ class LineSearch(Compiled):
         scale(t, direction, self.move)
         self.manifold.retract(self.start, self.move, self.trial)
         if self.lower.size:
-            clip(self.lower, self.upper, self.trial)
+            clip(self.trial, self.lower, self.upper, self.trial)
         return self.lagrangian.evaluate(self.trial)
 
     _interface = Interface("LineSearch", [search, begin, go])

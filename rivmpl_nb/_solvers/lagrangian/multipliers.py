@@ -38,6 +38,7 @@ _STILL = 1e-2  # of the length of x: the longest last step before a verification
 _EXACT_FIT = 1e-3  # of tol, for each entry of x
 _SMALL, _LAST_DIGITS = 2500, 60  # entries of x, and the Newton steps that they are worth
 _FAR_ABOVE = 1e6  # its rounding errors: for such a gradient their size need not be up to date
+_LAG_MARGIN = 3.0  # the gain of new multipliers is known only roughly
 _RETREATS = 2
 _SMALL_GAIN = 20.0  # tol: near the end, a smaller gain is not passed on
 
@@ -147,7 +148,7 @@ class Multipliers:
 
     def _is_lag_the_gap(self) -> bool:
         """Then a soft sigma has flattened the Lagrangian, whose minimizer is not yet the answer."""
-        return 3.0 * self.lagrangian.dual_gain() > self.estimate.gap > self.rounding.value
+        return _LAG_MARGIN * self.lagrangian.dual_gain() > self.estimate.gap > self.rounding.value
 
     def conclude(self) -> bool:
         """The verification's last point is better still, unless the solve began at its end."""

@@ -55,13 +55,6 @@ def complement(factor: float, whole: Matrix, out: Matrix) -> None:
 
 
 @entrywise
-def clip(lower: Matrix, upper: Matrix, x: Matrix) -> None:
-    for i in range(x.size):
-        inside = upper[i] if x[i] > upper[i] else x[i]
-        x[i] = lower[i] if inside < lower[i] else inside
-
-
-@entrywise
 def hold_at_bounds(x: Matrix, lower: Matrix, upper: Matrix, gradient: Matrix, free: Matrix) -> None:
     """An entry at a bound is held, and its gradient dropped, while that pushes it outwards."""
     for i in range(x.size):

@@ -33,7 +33,7 @@ class Scaling:
         self.rows = ConstraintRows(kernels, self.peaks)
         self.typical: Any = 1.0  # the geometric mean of the metric
         self.of_objective: Matrix | None = None  # the metric without the constraints
-        self.is_settled = False  # the Hessian is the same everywhere, and its units are even
+        self.has_final_units = False  # the Hessian is the same everywhere, and its units are even
         self.least_length = self.least_norm = self.peak_objective = 0.0
 
     def move(self, k: int) -> Matrix:
@@ -72,7 +72,7 @@ class Scaling:
 
     def assume_even(self) -> None:
         """One unit for all entries, from the model's scales."""
-        monitor, self.is_settled = self.kernels.monitor, False
+        monitor, self.has_final_units = self.kernels.monitor, False
         force = monitor.smooth_force + monitor.term_force
         force += self.kernels.norm(monitor.model.smooth_gradient)
         typical = force / (self.kernels.norm(monitor.model.point) or 1.0)
@@ -82,7 +82,7 @@ class Scaling:
     def equilibrate(self) -> None:
         kernels = self.kernels
         kernels.hessian.linearize(0.0)
-        if self.is_settled:
+        if self.has_final_units:
             return self._measure_terms()
         if self.of_objective is not None:
             self._set(self.of_objective)
@@ -97,7 +97,7 @@ class Scaling:
             self._set(self._per_block(balanced, ~kernels.blocks.is_flat))
         self._measure_terms(is_balanced=True)
         is_fixed = kernels.hessian_source.smooth.is_quadratic and not kernels.terms
-        self.is_settled = is_fixed and self.unevenness <= _EVEN
+        self.has_final_units = is_fixed and self.unevenness <= _EVEN
         if (length := self.length()) > 0.0:
             sizes = length * np.sqrt(self.metric.inverse / self.x.size)
             kernels.difference_steps.least_sizes[:] = sizes

@@ -1,6 +1,7 @@
 """What every method is built from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from ..._compile import Twins
@@ -33,6 +34,11 @@ class Parts:
     places: list[int | None]
     streams: list[Any]
     estimates: tuple[float, float] | None = None  # a gap and a distance that need no verification
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Finding out walks through every formula."""
+        return self.problem._is_convex
 
     def shared(self) -> tuple[Run, Certificate]:
         return self.run, self.certificate
